@@ -1,0 +1,1 @@
+"""Tribar: a checked SBAS position from three GPS receivers on a bar."""
