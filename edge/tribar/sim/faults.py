@@ -1,0 +1,82 @@
+"""What can be made to go wrong. Times count from the run's start; receivers from 0, the rear."""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Spell:
+    """A fault that holds from `start_s` up to, but not at, `end_s`."""
+
+    start_s: float = 0.0
+    end_s: float = math.inf
+
+    def holds(self, elapsed_s: float) -> bool:
+        return self.start_s <= elapsed_s < self.end_s
+
+
+@dataclass(frozen=True)
+class Silent(Spell):
+    """A receiver's bytes are lost. It keeps tracking, as behind a broken wire."""
+
+    receiver: int = 0
+
+
+@dataclass(frozen=True)
+class Tunnel(Spell):
+    """Every receiver loses every signal, and sends empty epochs."""
+
+
+@dataclass(frozen=True)
+class CodeBias(Spell):
+    """One satellite's code is long. No `prn`: the highest at `start_s`. No `receiver`: all."""
+
+    bias_m: float = 30.0
+    prn: int | None = None
+    receiver: int | None = None
+
+
+@dataclass(frozen=True)
+class Displaced(Spell):
+    """An antenna leaves its place, taking `ramp_s` at each end of the spell."""
+
+    receiver: int = 0
+    east_north_up_m: tuple[float, float, float] = (8.0, 0.0, 0.0)
+    ramp_s: float = 0.0
+
+
+@dataclass(frozen=True)
+class GeoLost(Spell):
+    """No receiver hears a GEO. No `prn`: every GEO."""
+
+    prn: int | None = None
+
+
+@dataclass(frozen=True)
+class GeoAlarm(Spell):
+    """A GEO sends MT0 in each MT2's place, with its content or all zero. No `prn`: every GEO."""
+
+    prn: int | None = None
+    all_zero: bool = False
+
+
+@dataclass(frozen=True)
+class CycleSlip:
+    """A carrier jumps for good and its lock time restarts. No `prn`: the highest satellite."""
+
+    start_s: float
+    receiver: int = 0
+    prn: int | None = None
+    cycles: float = 7.0
+
+
+@dataclass(frozen=True)
+class ClockStep:
+    """A receiver's clock jumps for good, and code and carrier with it."""
+
+    start_s: float
+    receiver: int = 0
+    step_ms: int = 1
+
+
+Fault = Silent | Tunnel | CodeBias | Displaced | GeoLost | GeoAlarm | CycleSlip | ClockStep
