@@ -7,7 +7,7 @@ from tribar.sim import earth
 
 # At 5 degrees of elevation a pierce point is 14 degrees away; its cell's far corner adds the rest.
 REACH_DEG = 23
-POLAR_REACH_DEG = 28  # the cells that end at latitude 85 are larger
+POLAR_REACH_DEG = 26  # the cells beyond latitude 75 are twice as tall
 
 
 class GridPoint(NamedTuple):
@@ -53,7 +53,7 @@ def grid_around(lat_deg: float, lon_deg: float) -> dict[int, list[GridPoint]]:
         cosines = earth.up_at(*zip(*points, strict=True)) @ centre
         for number, ((lat, lon), cosine) in enumerate(zip(points, cosines, strict=True), 1):
             distance_deg = math.degrees(math.acos(max(-1, min(1, cosine))))
-            reach_deg = POLAR_REACH_DEG if abs(lat) == 85 else REACH_DEG
+            reach_deg = POLAR_REACH_DEG if abs(lat) >= 75 else REACH_DEG
             if distance_deg <= reach_deg and (band > 8 or abs(lat) <= 55):
                 grid.setdefault(band, []).append(GridPoint(number, lat, lon, distance_deg))
     return grid
