@@ -1,0 +1,3 @@
+from tribar.cli import main
+
+main()

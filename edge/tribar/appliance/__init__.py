@@ -1,0 +1,1 @@
+"""The running device: the service loop, its status, and the demo."""

@@ -1,0 +1,45 @@
+"""tribar simulate"""
+
+from pathlib import Path
+
+import click
+
+from tribar.cli.common import PATH, chosen_settings, settings_options
+from tribar.errors import TribarError, cause
+from tribar.settings import bar_names, bar_offsets_m, with_defaults
+
+
+@click.command()
+@click.option("--out", type=PATH, default="simulated", metavar="DIR", help="[simulated]")
+@click.option("--scenario", type=click.Choice(["walk", "drive", "flight"]), default="drive")
+@click.option("--duration", type=click.IntRange(1, 604_800), default=600, help="Seconds [600].")
+@click.option("--rate", type=click.IntRange(1, 10), default=1, help="Epochs a second [1].")
+@click.option("--seed", type=click.IntRange(0), default=1, help="Of the random errors [1].")
+@settings_options
+def simulate(
+    out: Path,
+    scenario: str,
+    duration: int,
+    rate: int,
+    seed: int,
+    config: Path | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Write simulated UBX streams and their truth."""
+    from tribar.sim import Setup, write_files
+
+    settings = with_defaults(chosen_settings(config, overrides))
+    names = bar_names(settings, len(settings["bar.offsets_m"] or settings["receivers.ports"]))
+    offsets_m = bar_offsets_m(settings, len(names))
+    setup = Setup(scenario, duration_s=duration, rate_hz=rate, seed=seed, offsets_m=offsets_m)
+    if any("/" in name for name in names):
+        raise TribarError("receivers.names become file names here, so they cannot hold a slash")
+    try:
+        streams = [out / f"{name}.ubx" for name in names]
+        if not (out / "truth.csv").exists() and any(path.exists() for path in streams):
+            raise TribarError(f"{out}: holds recordings of the same names. Choose another folder")
+        out.mkdir(parents=True, exist_ok=True)
+        write_files(setup, out, names)
+    except OSError as error:
+        raise TribarError(f"{out}: cannot write: {cause(error)}") from error
+    click.echo(f"Wrote {' '.join(map(str, streams))} and {out / 'truth.csv'}", err=True)

@@ -1,0 +1,66 @@
+"""tribar solve"""
+
+import sys
+from collections import Counter
+from contextlib import ExitStack
+from itertools import chain
+from pathlib import Path
+
+import click
+
+from tribar.cli.common import PATH, chosen_settings, settings_options
+from tribar.errors import SettingError
+from tribar.offline.inputs import sort_inputs
+from tribar.offline.job import Job
+from tribar.offline.outputs import csv_sink, log_sink
+
+_PROGRESS_EPOCHS = 500
+
+
+@click.command()
+@click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
+@click.option("--nav", multiple=True, type=PATH, metavar="FILE", help="RINEX navigation file.")
+@click.option("--sbas", multiple=True, type=PATH, metavar="FILE", help="EMS or .sbs file.")
+@click.option("--csv", type=PATH, metavar="OUT", help="Write the fixes here, as CSV.")
+@click.option("--log", type=PATH, metavar="OUT", help="Write an SQLite log here.")
+@click.option(
+    "--stage",
+    type=click.Choice(["fused", "snapshot"]),
+    help="snapshot: the plain DO-229 solution, before any Kalman filter.",
+)
+@settings_options
+def solve(
+    inputs: tuple[Path, ...],
+    nav: tuple[Path, ...],
+    sbas: tuple[Path, ...],
+    csv: Path | None,
+    log: Path | None,
+    stage: str | None,
+    config: Path | None,
+    overrides: tuple[str, ...],
+) -> None:
+    """Solve recorded data, or replay a log.
+
+    Give one UBX or RINEX file for each receiver, from rear to front. With neither --csv nor --log,
+    CSV goes to standard output.
+    """
+    if csv and log and csv.resolve() == log.resolve():
+        raise SettingError(f"{csv}: --csv and --log need different files")
+    chosen = {**chosen_settings(config, overrides), **({"solver.stage": stage} if stage else {})}
+    job = Job(sort_inputs(inputs, nav, sbas), chosen)
+    fixes = job.fixes()
+    first = next(fixes)  # so that bad input leaves no output behind
+    modes: Counter[str] = Counter()
+    show_progress = sys.stderr.isatty() and bool(csv or log or not sys.stdout.isatty())
+    with ExitStack() as stack:
+        sinks = [stack.enter_context(log_sink(log, job))] if log else []
+        if csv or not log:
+            sinks.append(stack.enter_context(csv_sink(None if str(csv) == "-" else csv, job)))
+        for count, fix in enumerate(chain([first], fixes), 1):
+            modes[fix.mode] += 1
+            for sink in sinks:
+                sink(fix)
+            if show_progress and count % _PROGRESS_EPOCHS == 0:
+                click.echo(f"{count} epochs\r", err=True, nl=False)
+    tally = ", ".join(f"{count} {mode}" for mode, count in modes.most_common())
+    click.echo(f"{modes.total()} epochs: {tally}", err=True)

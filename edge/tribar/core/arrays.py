@@ -1,0 +1,18 @@
+"""Float array work that does not feed the position: numpy, or ulab under MicroPython."""
+
+from tribar.core.fixed.units import ONE
+from tribar.core.fixed.vectors import Vector
+
+try:
+    import numpy as np
+except ImportError:
+    from ulab import numpy as np  # type: ignore[import-not-found, no-redef]
+
+
+def position_dop(directions: list[Vector]) -> "float | None":
+    rows = np.array([(east / ONE, north / ONE, up / ONE, 1.0) for east, north, up in directions])
+    try:
+        cofactors = np.linalg.inv(np.dot(rows.transpose(), rows))
+    except ValueError:  # singular; numpy's LinAlgError is a ValueError too
+        return None
+    return float(abs(cofactors[0, 0] + cofactors[1, 1] + cofactors[2, 2]) ** 0.5)

@@ -1,0 +1,1 @@
+"""The receivers together: geometry check, vote and fusion."""

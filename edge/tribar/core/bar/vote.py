@@ -1,0 +1,90 @@
+"""Which receivers to believe. Only a majority that agrees can blame one."""
+
+from tribar.core.bar.geometry import Closure, baseline, too_long
+from tribar.core.fix import FAULT, OK, UNCHECKED
+from tribar.core.fixed.units import SECOND
+from tribar.core.fixed.vectors import Vector, length, subtract
+from tribar.core.position.kalman import Estimate
+from tribar.core.position.reading import Reading
+from tribar.core.record import Record
+
+# How long an excluded receiver must agree with the others before it counts again.
+_PROBATION_NS = 10 * SECOND
+
+
+class Verdict(Record):
+    """`geometry` is about all receivers; `disputed` means that even the trusted ones disagree."""
+
+    geometry: str
+    closure_um: "int | None"
+    trusted: list[int]
+    excluded: list[int]
+    disputed: bool
+
+
+class Vote:
+    def __init__(self, offsets_um: tuple[Vector, ...]) -> None:
+        self._offsets_um = offsets_um
+        self._closures: dict[tuple[int, ...], Closure] = {}
+        # By excluded receiver: since when it has agreed again.
+        self._excluded: dict[int, int | None] = {}
+
+    def take(self, readings: dict[int, Reading], time_ns: int) -> Verdict:
+        members = [k for k in sorted(readings) if readings[k].snapshot]
+        baselines = {}
+        for pair in [(a, b) for a in members for b in members if a < b]:
+            measured = baseline(readings[pair[0]], readings[pair[1]])
+            if measured:
+                baselines[pair] = measured
+        quarrels = [pair for pair in baselines if too_long(baselines[pair], self._spacing_um(pair))]
+        closure = self._closure(members, baselines)
+        faulty = bool(quarrels) or (closure is not None and not closure[1])
+
+        self._blame(members, quarrels)
+        self._readmit(baselines, quarrels, faulty, time_ns)
+        trusted = [k for k in members if k not in self._excluded]
+        own_closure = closure if trusted == members else self._closure(trusted, baselines)
+        disputed = any(a in trusted and b in trusted for a, b in quarrels)
+        return Verdict(
+            geometry=FAULT if faulty else OK if baselines else UNCHECKED,
+            closure_um=closure[0] if closure else None,
+            trusted=trusted,
+            excluded=sorted(self._excluded),
+            disputed=disputed or (own_closure is not None and not own_closure[1]),
+        )
+
+    def _spacing_um(self, pair: tuple[int, int]) -> int:
+        return length(subtract(self._offsets_um[pair[0]], self._offsets_um[pair[1]]))
+
+    def _closure(
+        self, members: list[int], baselines: dict[tuple[int, int], Estimate]
+    ) -> "tuple[int, bool] | None":
+        if len(members) < 3:
+            return None
+        if tuple(members) not in self._closures:
+            self._closures[tuple(members)] = Closure(members, self._offsets_um)
+        return self._closures[tuple(members)].measure(baselines)
+
+    def _blame(self, members: list[int], quarrels: list[tuple[int, int]]) -> None:
+        outvoted = [k for k in members if 2 * sum([k in pair for pair in quarrels]) > len(members)]
+        if 2 * len(outvoted) < len(members):
+            for k in outvoted:
+                self._excluded[k] = None
+
+    def _readmit(
+        self,
+        baselines: dict[tuple[int, int], Estimate],
+        quarrels: list[tuple[int, int]],
+        faulty: bool,
+        time_ns: int,
+    ) -> None:
+        alone = len(self._excluded) == 1
+        for k in sorted(self._excluded):
+            since_ns = self._excluded[k]
+            compared = any(k in pair for pair in baselines)
+            if not compared or (alone and faulty) or any(k in pair for pair in quarrels):
+                self._excluded[k] = None
+            elif since_ns is None:
+                self._excluded[k] = time_ns
+            elif time_ns - since_ns >= _PROBATION_NS:
+                del self._excluded[k]

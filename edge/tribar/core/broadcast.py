@@ -1,0 +1,50 @@
+"""All that the satellites have said, pooled from every receiver and file."""
+
+from tribar.core.decode.records import SbasBlock, Subframe
+from tribar.core.fixed.units import MILLISECOND, SECOND
+from tribar.core.gps.ephemeris import Ephemeris
+from tribar.core.gps.klobuchar import Klobuchar
+from tribar.core.gps.store import GpsStore
+from tribar.core.sbas.geo import Geo
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
+    Message = Subframe | SbasBlock | Ephemeris | Klobuchar
+
+# A block takes a second to send, so one dated later than this cannot have been heard yet.
+_MIN_BLOCK_AGE_NS = SECOND - 50 * MILLISECOND
+
+
+class Broadcast:
+    def __init__(self, geo_prns: "tuple[int, ...] | None") -> None:
+        self.gps = GpsStore()
+        self.geos: dict[int, Geo] = {}
+        self._geo_prns = geo_prns
+
+    def add(self, messages: "Sequence[Message]", now_ns: int) -> None:
+        blocks = []
+        for message in messages:
+            if isinstance(message, SbasBlock):
+                blocks.append(message)
+            elif isinstance(message, Subframe):
+                self.gps.add_subframe(message, now_ns)
+            elif isinstance(message, Ephemeris):
+                self.gps.add_ephemeris(message)
+            else:
+                self.gps.klobuchar = message
+        # The data break ties, because MicroPython's sort is not stable.
+        for block in sorted(blocks, key=lambda block: (block.sent_ns, block.data)):
+            wanted = self._geo_prns is None or block.prn in self._geo_prns
+            if wanted and now_ns - block.sent_ns >= _MIN_BLOCK_AGE_NS:
+                if block.prn not in self.geos:
+                    self.geos[block.prn] = Geo(block.prn)
+                self.geos[block.prn].add(block)
+
+    def provider_id(self, prn: int) -> "int | None":
+        """From the GEO's own almanac, or else from any other that lists it."""
+        for source in [prn] + sorted(self.geos):
+            if prn in self.geos[source].provider_ids:
+                return self.geos[source].provider_ids[prn]
+        return None

@@ -1,0 +1,92 @@
+"""Gathers the receivers' epochs into rounds of one GPS instant.
+
+A round is released when every awaited receiver has reached it. So the rounds do not depend on how
+the streams interleave, and a file gives the same fixes as a serial port. The core has no clock:
+the caller says when to stop waiting for a receiver.
+"""
+
+from tribar.core.decode.records import MAX_HELD_MESSAGES, Epoch
+from tribar.core.fixed.units import MILLISECOND, SECOND
+
+# Fixes fall on this grid, which serves rates up to 20 Hz.
+_GRID_NS = 50 * MILLISECOND
+_SAME_EPOCH_NS = 35 * MILLISECOND
+# A receiver this little behind is worth waiting for again.
+_REJOIN_NS = 500 * MILLISECOND
+# Further behind than this, it is not late but keeps another time.
+_OTHER_TIME_NS = 60 * SECOND
+_MAX_QUEUED_EPOCHS = 1200
+
+
+class Round:
+    """The epochs of one instant by receiver number. `rewound`: time has jumped backwards."""
+
+    def __init__(self, time_ns: int, epochs: dict[int, Epoch], rewound: bool) -> None:
+        self.time_ns = time_ns
+        self.epochs = epochs
+        self.rewound = rewound
+
+
+class Aligner:
+    def __init__(self, receiver_count: int) -> None:
+        self._queues: list[list[Epoch]] = [[] for _ in range(receiver_count)]
+        self._awaited = set(range(receiver_count))
+        self._in_the_past: set[int] = set()
+        self._released_ns = 0
+        self.dropped_epochs = [0] * receiver_count
+
+    def queued(self, receiver: int) -> int:
+        return len(self._queues[receiver])
+
+    def holding_up(self) -> list[int]:
+        """The receivers for which another's epoch is waiting."""
+        if not any(self._queues):
+            return []
+        return [receiver for receiver in sorted(self._awaited) if not self._queues[receiver]]
+
+    def stop_waiting(self, receiver: int) -> None:
+        """Go on without this receiver until it is up to date again."""
+        self._awaited.discard(receiver)
+
+    def add(self, receiver: int, epoch: Epoch) -> None:
+        queue = self._queues[receiver]
+        behind_ns = self._released_ns - epoch.tag_ns
+        if behind_ns > _OTHER_TIME_NS:
+            self._in_the_past.add(receiver)
+            if not self._awaited - self._in_the_past:
+                self._queues = [[epoch] if other is queue else [] for other in self._queues]
+                self._awaited.add(receiver)
+            else:
+                self.dropped_epochs[receiver] += 1
+            return
+        self._in_the_past.discard(receiver)
+        if behind_ns < _REJOIN_NS:
+            self._awaited.add(receiver)
+        if -behind_ns < _GRID_NS // 2:
+            self.dropped_epochs[receiver] += 1
+            return
+        # An epoch dated after its successor was dated wrongly, and would block the queue.
+        while queue and queue[-1].tag_ns > epoch.tag_ns - _GRID_NS // 2:
+            epoch.messages = (queue.pop().messages + epoch.messages)[-MAX_HELD_MESSAGES:]
+            self.dropped_epochs[receiver] += 1
+        queue.append(epoch)
+        if len(queue) > _MAX_QUEUED_EPOCHS:
+            del queue[0]
+            self.dropped_epochs[receiver] += 1
+
+    def next_round(self) -> "Round | None":
+        while any(self._queues):
+            first_ns = min([queue[0].tag_ns for queue in self._queues if queue])
+            rewound = self._released_ns - first_ns > _OTHER_TIME_NS
+            if self.holding_up() and not rewound:
+                return None
+            epochs = {}
+            for receiver, queue in enumerate(self._queues):
+                if queue and queue[0].tag_ns - first_ns < _SAME_EPOCH_NS:
+                    epochs[receiver] = queue.pop(0)
+            time_ns = (first_ns + _GRID_NS // 2) // _GRID_NS * _GRID_NS
+            if rewound or time_ns > self._released_ns:
+                self._released_ns = time_ns
+                self._in_the_past = set()
+                return Round(time_ns, epochs, rewound)
+        return None

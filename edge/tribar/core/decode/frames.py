@@ -1,0 +1,79 @@
+"""UBX framing for a stream that arrives in any pieces and may be damaged.
+
+Only the messages that the core reads are framed. Each has a length that follows from its own
+content, so a corrupt length is caught at once and never swallows the frames behind it. That also
+caps the buffer at one frame, 8 kB.
+"""
+
+from tribar.core.fixed.vectors import sum_products
+
+SYNC = b"\xb5\x62"
+RXM_RAW = 0x0210
+RXM_SFRB = 0x0211
+RXM_SFRBX = 0x0213
+RXM_RAWX = 0x0215
+
+# Message: payload bytes before the records, bytes a record, where the record count stands.
+_SHAPES = {
+    RXM_RAW: (8, 24, 6),
+    RXM_SFRB: (42, 0, 0),
+    RXM_SFRBX: (8, 4, 4),
+    RXM_RAWX: (16, 32, 11),
+}
+_HEADER_BYTES = 6
+_CHECKSUM_BYTES = 2
+
+
+def has_checksum(frame: bytes) -> bool:
+    body = frame[2:-2]
+    return (
+        sum(body) & 0xFF == frame[-2]
+        and sum_products(range(len(body), 0, -1), body) & 0xFF == frame[-1]
+    )
+
+
+class Framer:
+    def __init__(self) -> None:
+        self._pending = b""
+        self.damaged_frames = 0
+
+    def feed(self, data: bytes) -> list[tuple[int, bytes]]:
+        """Each whole frame's message number and payload."""
+        data = self._pending + data
+        frames = []
+        start = 0
+        while True:
+            found = data.find(SYNC, start)
+            if found < 0:
+                start = max(start, len(data) - 1)
+                break
+            start = found
+            size = _frame_size(data, start)
+            if size is None or start + size > len(data):
+                break
+            frame = data[start : start + size]
+            if size > 0 and has_checksum(frame):
+                frames.append((frame[2] << 8 | frame[3], frame[_HEADER_BYTES:-_CHECKSUM_BYTES]))
+                start += size
+            else:
+                self.damaged_frames += (data[start + 2] << 8 | data[start + 3]) in _SHAPES
+                start += len(SYNC)
+        self._pending = data[start:]
+        return frames
+
+
+def _frame_size(data: bytes, start: int) -> "int | None":
+    """0 where no wanted frame starts; None while too few bytes have come to tell."""
+    payload = start + _HEADER_BYTES
+    if payload > len(data):
+        return None
+    shape = _SHAPES.get(data[start + 2] << 8 | data[start + 3])
+    if shape is None:
+        return 0
+    fixed_bytes, record_bytes, count_at = shape
+    if payload + count_at >= len(data):
+        return None
+    stated = data[start + 4] | data[start + 5] << 8
+    if stated != fixed_bytes + record_bytes * data[payload + count_at]:
+        return 0
+    return _HEADER_BYTES + stated + _CHECKSUM_BYTES

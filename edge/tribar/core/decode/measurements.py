@@ -1,0 +1,114 @@
+"""GPS L1 C/A observations from UBX RXM-RAWX and the older RXM-RAW."""
+
+import struct
+
+from tribar.core.decode.ieee import from_double, from_single
+from tribar.core.decode.records import (
+    GPS_PRNS,
+    MAX_CARRIER_UM,
+    MAX_CODE_UM,
+    MAX_RATE_UM_S,
+    Epoch,
+    Observation,
+)
+from tribar.core.fixed.units import L1_HZ, LIGHT_UM_S, METRE, MILLISECOND, SECOND, WEEK
+
+_MAX_WEEK = 6000  # the year 2094; the calendar ends in 2099
+
+_CODE_VALID = 0x01
+_PHASE_VALID = 0x02
+_HALF_CYCLE_FLAGS = 0x0C
+_LEAP_SECONDS_KNOWN = 0x01
+_LOCK_TIME_CAP_MS = 64_500
+_PHASE_STDEV_INVALID = 15
+
+_RAW_CODE_QUALITY = 4
+_RAW_PHASE_QUALITY = 6
+_RAW_SLIP = 0x01
+_RAW_HALF_CYCLE = 0x02
+
+
+class MeasurementDecoder:
+    """Keeps each satellite's lock state, which tells of slips only against the epoch before."""
+
+    def __init__(self) -> None:
+        self._tag_ns = 0
+        self._locks = [0] * 33
+        self._tracking: dict[int, tuple[int, int]] = {}
+
+    def rawx(self, payload: bytes) -> "Epoch | None":
+        tow_bits, week, leap_seconds, _, status, version = struct.unpack_from("<QHbBBB", payload)
+        tag_ns = _tag_ns(week, from_double(tow_bits, SECOND))
+        if tag_ns is None:
+            return None
+        elapsed_ms = min(_LOCK_TIME_CAP_MS, (tag_ns - self._tag_ns) // MILLISECOND)
+        tracking, observations = {}, {}
+        for offset in range(16, len(payload), 32):
+            if payload[offset + 20] != 0 or (version and payload[offset + 22] != 0):
+                continue
+            code, phase, doppler, _, prn, _, lock_ms, cn0, _, phase_stdev, _, flags = (
+                struct.unpack_from("<QQIBBHHBBBBB", payload, offset)
+            )
+            if prn not in GPS_PRNS or not flags & _CODE_VALID:
+                continue
+            if flags & _PHASE_VALID and phase_stdev & 15 != _PHASE_STDEV_INVALID:
+                half_cycle = flags & _HALF_CYCLE_FLAGS
+                tracking[prn] = lock_ms, half_cycle
+                before = self._tracking.get(prn)
+                if not before or lock_ms < max(1, before[0], elapsed_ms) or before[1] != half_cycle:
+                    self._locks[prn] += 1
+            else:
+                phase = 0
+            observation = _observation(code, phase, doppler, cn0, self._locks[prn])
+            if observation:
+                observations[prn] = observation
+        self._tag_ns, self._tracking = tag_ns, tracking
+        known = status & _LEAP_SECONDS_KNOWN and 0 < leap_seconds < 60
+        return Epoch(tag_ns, observations, leap_seconds=leap_seconds if known else None)
+
+    def raw(self, payload: bytes) -> "Epoch | None":
+        tow_ms, week = struct.unpack_from("<ih", payload)
+        tag_ns = _tag_ns(week, tow_ms * MILLISECOND)
+        if tag_ns is None:
+            return None
+        tracking, observations = {}, {}
+        for offset in range(8, len(payload), 24):
+            phase, code, doppler, prn, quality, cn0, flags = struct.unpack_from(
+                "<QQIBbbB", payload, offset
+            )
+            if prn not in GPS_PRNS or quality < _RAW_CODE_QUALITY:
+                continue
+            if quality >= _RAW_PHASE_QUALITY:
+                tracking[prn] = 0, flags & _RAW_HALF_CYCLE
+                if flags & _RAW_SLIP or self._tracking.get(prn) != tracking[prn]:
+                    self._locks[prn] += 1
+            else:
+                phase = 0
+            observation = _observation(code, phase, doppler, cn0, self._locks[prn])
+            if observation:
+                observations[prn] = observation
+        self._tracking = tracking
+        return Epoch(tag_ns, observations)
+
+
+def _tag_ns(week: int, tow_ns: int) -> "int | None":
+    """None until the receiver knows the time: it sends week 0 before that."""
+    if 0 < week < _MAX_WEEK and -SECOND < tow_ns < WEEK + SECOND:
+        return week * WEEK + tow_ns
+    return None
+
+
+def _observation(code: int, phase: int, doppler: int, cn0: int, lock: int) -> "Observation | None":
+    """From IEEE bit patterns of metres, cycles and hertz. A zero means not measured."""
+    code_um = from_double(code, METRE)
+    if not 0 < abs(code_um) < MAX_CODE_UM:
+        return None
+    carrier_um = from_double(phase, LIGHT_UM_S) // L1_HZ
+    rate_um_s = -from_single(doppler, LIGHT_UM_S) // L1_HZ
+    return Observation(
+        code_um,
+        carrier_um if 0 < abs(carrier_um) < MAX_CARRIER_UM else None,
+        rate_um_s if 0 < abs(rate_um_s) < MAX_RATE_UM_S else None,
+        cn0,
+        lock,
+    )

@@ -1,0 +1,60 @@
+"""The one engine behind live receivers, the demo, files and replay: events in, fixes out."""
+
+from tribar.core.config import Config
+from tribar.core.decode.align import Aligner
+from tribar.core.decode.records import Epoch
+from tribar.core.decode.ubx import UbxDecoder
+from tribar.core.fix import Fix
+from tribar.core.solver import Solver
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
+
+    from tribar.core.broadcast import Message
+
+    # Navigation and SBAS data from files, in order of the GPS time from which each may be used.
+    Aiding = Iterable[tuple[int, Message]]
+
+
+class Engine:
+    """Add bytes or epochs for any receiver, then take the fixes that have become due."""
+
+    def __init__(self, config: Config, aiding: "Aiding" = ()) -> None:
+        self.aligner = Aligner(len(config.offsets_um))
+        self.decoders = [UbxDecoder() for _ in config.offsets_um]
+        self.solver = Solver(config)
+        self._config = config
+        self._aiding = iter(aiding)
+        self._next_aid = self._take_aid()
+
+    def add_bytes(self, receiver: int, data: bytes) -> int:
+        """Returns how many epochs they completed."""
+        epochs = self.decoders[receiver].feed(data)
+        for epoch in epochs:
+            self.aligner.add(receiver, epoch)
+        return len(epochs)
+
+    def add_epoch(self, receiver: int, epoch: Epoch) -> None:
+        self.aligner.add(receiver, epoch)
+
+    def fixes(self) -> "Iterator[Fix]":
+        while True:
+            due = self.aligner.next_round()
+            if due is None:
+                return
+            if due.rewound:
+                self.solver = Solver(self._config)  # all that it holds lies in the future
+            messages: list[Message] = []
+            while self._next_aid and self._next_aid[0] <= due.time_ns:
+                messages.append(self._next_aid[1])
+                self._next_aid = self._take_aid()
+            for receiver in sorted(due.epochs):
+                messages.extend(due.epochs[receiver].messages)
+            self.solver.broadcast.add(messages, due.time_ns)
+            yield self.solver.solve(due.time_ns, due.epochs)
+
+    def _take_aid(self) -> "tuple[int, Message] | None":
+        for aid in self._aiding:
+            return aid
+        return None

@@ -1,0 +1,77 @@
+"""What the engine gives for each epoch. Receivers are numbered from the rear, starting at 0."""
+
+from tribar.core.fixed.vectors import Vector
+from tribar.core.record import Record
+
+SBAS = "sbas"
+SBAS_OPEN = "sbas-open"
+GPS = "gps"
+COAST = "coast"
+NONE = "none"
+SOLVED_MODES = (SBAS, SBAS_OPEN, GPS)  # best first
+
+OK = "ok"
+FAULT = "fault"
+UNCHECKED = "unchecked"
+
+USED = "used"
+EXCLUDED = "excluded"
+NO_FIX = "no-fix"
+SILENT = "silent"
+
+
+class ReceiverReport(Record):
+    """One antenna's own solution, Earth-fixed."""
+
+    state: str
+    mode: str = NONE
+    tracked: int = 0
+    satellites: int = 0
+    snapshot_um: "Vector | None" = None
+    filtered_um: "Vector | None" = None
+    hpl_um: "int | None" = None
+    vpl_um: "int | None" = None
+
+
+class SatelliteReport(Record):
+    """`direction` points east, north and up. `reason` is empty if the satellite was used."""
+
+    prn: int
+    direction: "Vector | None"
+    cn0_dbhz: "int | None"
+    reason: str
+
+
+class GeoReport(Record):
+    """`reason` says what keeps this GEO from giving a protected position, if anything."""
+
+    prn: int
+    provider: "str | None"
+    test_mode: bool
+    corrected: int
+    protected: int
+    refused_blocks: int
+    position_um: "Vector | None"
+    reason: str
+
+
+class Fix(Record):
+    """`reason` is empty in mode SBAS; otherwise it says why the mode is not that."""
+
+    time_ns: int
+    leap_seconds: int
+    mode: str
+    reason: str
+    position_um: "Vector | None"
+    velocity_um_s: "Vector | None"  # east, north, up
+    hpl_um: "int | None"
+    vpl_um: "int | None"
+    operations: tuple[str, ...]
+    geo_prns: tuple[int, ...]
+    geometry: str
+    closure_um: "int | None"
+    excluded: tuple[int, ...]
+    receivers: tuple[ReceiverReport, ...]
+    satellites: tuple[SatelliteReport, ...]
+    geos: tuple[GeoReport, ...]
+    pdop: "float | None"

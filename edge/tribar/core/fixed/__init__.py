@@ -1,0 +1,1 @@
+"""Fixed-point arithmetic: the scales, elementary functions and small matrices."""

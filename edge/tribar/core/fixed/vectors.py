@@ -1,0 +1,121 @@
+"""Three-vectors, and symmetric 3x3 matrices kept as (xx, xy, xz, yy, yz, zz)."""
+
+from tribar.core.fixed.elementary import isqrt
+from tribar.core.fixed.units import BITS
+
+try:
+    Vector = tuple[int, int, int]
+    Symmetric = tuple[int, int, int, int, int, int]
+except TypeError:  # MicroPython cannot subscript a type, and ignores annotations anyway
+    Vector = Symmetric = tuple  # type: ignore[misc, assignment]
+
+try:
+    from operator import mul
+except ImportError:
+
+    def mul(a: int, b: int) -> int:  # type: ignore[misc]
+        return a * b
+
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+ZERO = (0, 0, 0)
+
+
+def sum_products(a: "Iterable[int]", b: "Iterable[int]") -> int:
+    total: int = sum(map(mul, a, b))
+    return total
+
+
+def add(a: Vector, b: Vector) -> Vector:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2]
+
+
+def subtract(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+def scale(a: Vector, numerator: int, denominator: int) -> Vector:
+    return (
+        a[0] * numerator // denominator,
+        a[1] * numerator // denominator,
+        a[2] * numerator // denominator,
+    )
+
+
+def dot(a: Vector, b: Vector) -> int:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+def along(direction: Vector, a: Vector) -> int:
+    """The component of `a` along a unit vector."""
+    return (direction[0] * a[0] + direction[1] * a[1] + direction[2] * a[2]) >> BITS
+
+
+def length(a: Vector) -> int:
+    return isqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+def horizontal_length(a: Vector) -> int:
+    return isqrt(a[0] * a[0] + a[1] * a[1])
+
+
+def weighted_mean(vectors: list[Vector], weights: list[int]) -> Vector:
+    total = sum(weights)
+    x, y, z = zip(*vectors)
+    return (
+        sum_products(x, weights) // total,
+        sum_products(y, weights) // total,
+        sum_products(z, weights) // total,
+    )
+
+
+def diagonal(value: int) -> Symmetric:
+    return value, 0, 0, value, 0, value
+
+
+def outer(a: Vector) -> Symmetric:
+    x, y, z = a
+    return x * x, x * y, x * z, y * y, y * z, z * z
+
+
+def trace(m: Symmetric) -> int:
+    return m[0] + m[3] + m[5]
+
+
+def matrix_add(a: Symmetric, b: Symmetric) -> Symmetric:
+    return a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3], a[4] + b[4], a[5] + b[5]
+
+
+def matrix_scale(m: Symmetric, numerator: int, denominator: int) -> Symmetric:
+    xx, xy, xz, yy, yz, zz = m
+    return (
+        xx * numerator // denominator,
+        xy * numerator // denominator,
+        xz * numerator // denominator,
+        yy * numerator // denominator,
+        yz * numerator // denominator,
+        zz * numerator // denominator,
+    )
+
+
+def times(m: Symmetric, a: Vector) -> Vector:
+    xx, xy, xz, yy, yz, zz = m
+    x, y, z = a
+    return xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z
+
+
+def inverse(m: Symmetric) -> tuple[Symmetric, int]:
+    """The exact inverse, as a matrix and its divisor: the adjugate and the determinant."""
+    xx, xy, xz, yy, yz, zz = m
+    a, b, c = yy * zz - yz * yz, xz * yz - xy * zz, xy * yz - xz * yy
+    adjugate = a, b, c, xx * zz - xz * xz, xy * xz - xx * yz, xx * yy - xy * xy
+    return adjugate, xx * a + xy * b + xz * c
+
+
+def chi_square(error: Vector, covariance: Symmetric) -> int:
+    """The squared length of an error in standard deviations, as a ratio."""
+    adjugate, determinant = inverse(covariance)
+    return (dot(error, times(adjugate, error)) << BITS) // max(1, determinant)

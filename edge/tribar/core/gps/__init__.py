@@ -1,0 +1,1 @@
+"""What GPS itself broadcasts (IS-GPS-200): orbits, clocks and the ionosphere model."""

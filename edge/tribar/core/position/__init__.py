@@ -1,0 +1,1 @@
+"""One receiver: smoothing, snapshot, protection levels, motion and the Kalman filter."""

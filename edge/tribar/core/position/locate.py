@@ -1,0 +1,40 @@
+"""A first position, good to tens of metres, from nothing but one epoch and the orbits."""
+
+from tribar.core.decode.records import Epoch
+from tribar.core.fixed.units import METRE, SQUARE_METRE, light_time_ns
+from tribar.core.fixed.vectors import ZERO, Vector, add, length
+from tribar.core.gps.store import GpsStore
+from tribar.core.position.least_squares import fit, fits_without_faults
+from tribar.core.sky.path import TYPICAL_FLIGHT_NS, Path
+
+_MAX_STEPS = 8
+_NEAR_UM = 1_000 * METRE
+_ROUGH_VARIANCE_UM2 = 400 * SQUARE_METRE
+_MIN_RADIUS_UM, _MAX_RADIUS_UM = 6_340_000 * METRE, 6_480_000 * METRE
+
+
+def on_earth(position_um: Vector) -> bool:
+    """From below any land to 100 km up."""
+    return _MIN_RADIUS_UM < length(position_um) < _MAX_RADIUS_UM
+
+
+def locate(epoch: Epoch, gps: GpsStore) -> "Vector | None":
+    orbits = [(prn, gps.orbit(prn, epoch.tag_ns)) for prn in sorted(epoch.observations)]
+    position_um: Vector = ZERO
+    for _ in range(_MAX_STEPS):
+        rows = []
+        for prn, orbit in orbits:
+            if orbit and orbit.ephemeris.healthy:
+                code_um = epoch.observations[prn].code_um
+                # The tag less the code is the time of sending, whatever the receiver's clock.
+                arrival_ns = epoch.tag_ns - light_time_ns(code_um) + TYPICAL_FLIGHT_NS
+                path = Path(orbit, arrival_ns, position_um)
+                rows.append((prn, path.direction, code_um - path.range_um, _ROUGH_VARIANCE_UM2))
+        step = fit(rows)
+        if step is None or length(step.offset) > 2 * _MAX_RADIUS_UM:
+            return None
+        if length(step.offset) < _NEAR_UM:
+            position_um = add(position_um, (fits_without_faults(rows) or [step])[0].offset)
+            return position_um if on_earth(position_um) else None
+        position_um = add(position_um, step.offset)
+    return None

@@ -1,0 +1,63 @@
+"""One receiver's observations, brought from its own sampling instant to the sky's."""
+
+from tribar.core.decode.records import Epoch
+from tribar.core.fixed.units import SECOND, light_time_ns
+from tribar.core.fixed.vectors import Vector, along
+from tribar.core.position import noise
+from tribar.core.position.least_squares import Fit, fits_without_faults
+from tribar.core.sky.sight import Sight
+from tribar.core.sky.view import Sky
+
+
+class Signal:
+    """`carrier_um` is measured minus modelled; `difference_um` is code minus carrier."""
+
+    __slots__ = ("carrier_um", "code_um", "difference_um", "lock", "sight", "weak")
+
+    def __init__(self, sight: Sight, weak: int, lock: int, code_um: int) -> None:
+        self.sight = sight
+        self.weak = weak
+        self.lock = lock
+        self.code_um = code_um
+        self.carrier_um: int | None = None
+        self.difference_um = 0
+
+
+def usable(epoch: Epoch, sky: Sky, min_cn0_dbhz: int) -> dict[int, int]:
+    """The weakness of each signal that can be used, by PRN."""
+    return {
+        prn: noise.weakness(sky.sights[prn], observation.cn0_dbhz)
+        for prn, observation in epoch.observations.items()
+        if prn in sky.sights
+        and (observation.cn0_dbhz is None or observation.cn0_dbhz >= min_cn0_dbhz)
+    }
+
+
+def doppler_velocity(epoch: Epoch, sky: Sky, weakness: dict[int, int]) -> "Fit | None":
+    rows = []
+    for prn in sorted(weakness):
+        sight, rate_um_s = sky.sights[prn], epoch.observations[prn].rate_um_s
+        if rate_um_s is not None:
+            variance = noise.doppler_um2(weakness[prn])
+            rows.append((prn, sight.direction, rate_um_s - sight.path.rate_um_s, variance))
+    fits = fits_without_faults(rows)
+    return fits[0] if fits else None
+
+
+def signals_at_instant(
+    epoch: Epoch, sky: Sky, weakness: dict[int, int], velocity_um_s: Vector
+) -> dict[int, Signal]:
+    signals = {}
+    for prn, weak in weakness.items():
+        sight, observation = sky.sights[prn], epoch.observations[prn]
+        clock_ns = light_time_ns(observation.code_um - sight.range_um)
+        late_ns = epoch.tag_ns - clock_ns - sky.time_ns
+        rate_um_s = sight.path.rate_um_s - along(sight.direction, velocity_um_s)
+        growth_um = rate_um_s * late_ns // SECOND
+        signals[prn] = signal = Signal(
+            sight, weak, observation.lock, observation.code_um - growth_um
+        )
+        if observation.carrier_um is not None:
+            signal.carrier_um = observation.carrier_um - growth_um - sky.trends[prn].carrier_um
+            signal.difference_um = observation.code_um - observation.carrier_um
+    return signals

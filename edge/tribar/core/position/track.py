@@ -1,0 +1,84 @@
+"""One receiver over time: its last reading and its Kalman filter.
+
+The carrier gives the shape of the path to millimetres; the filter slowly finds where that path
+lies from the snapshots. So it averages for minutes, yet neither lags nor assumes a standstill.
+"""
+
+from tribar.core.config import Config
+from tribar.core.decode.records import Epoch
+from tribar.core.fix import GPS
+from tribar.core.fixed.chi_square import chi_square_limit
+from tribar.core.fixed.units import METRE, SECOND
+from tribar.core.fixed.vectors import (
+    Symmetric,
+    Vector,
+    chi_square,
+    matrix_add,
+    matrix_scale,
+    subtract,
+    trace,
+)
+from tribar.core.position.kalman import Estimate
+from tribar.core.position.reading import Reading
+from tribar.core.position.snapshot import Snapshot
+from tribar.core.sky.view import Sky
+
+# Snapshots this close in time share their errors, and together count as one.
+_CORRELATION_NS = 60 * SECOND
+# After this long on plain GPS the filter has taken on its bias, and starts afresh with SBAS.
+_UNCORRECTED_NS = 60 * SECOND
+_USELESS_MOTION_UM2 = (100 * METRE) ** 2
+
+
+class Track:
+    """`position_um` is Earth-fixed. Without a covariance there is no filter running."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._reading: Reading | None = None
+        self._covariance: Symmetric | None = None
+        self._corrected_ns = 0
+        self.position_um: Vector | None = None
+
+    def read(self, epoch: Epoch, sky: Sky) -> Reading:
+        return Reading(epoch, sky, self._config, self._reading, self.position_um)
+
+    def advance(self, reading: Reading, trusted: bool) -> "Estimate | None":
+        """Take the reading in. An untrusted one clears the filter, so that no bias outlives it."""
+        snapshot, estimate = reading.snapshot, self._predicted(reading)
+        if snapshot and (self._config.snapshot_only or not trusted):
+            estimate, self._covariance = snapshot.estimate, None
+        else:
+            if snapshot:
+                estimate = self._updated(estimate, snapshot, reading)
+            self._covariance = estimate.covariance if estimate else None
+        self._reading = reading
+        self.position_um = reading.place.point_at(estimate.offset_um) if estimate else None
+        return estimate
+
+    def _predicted(self, reading: Reading) -> "Estimate | None":
+        if not (self.position_um and self._covariance and reading.motion):
+            return None
+        if trace(reading.motion.covariance) > _USELESS_MOTION_UM2:
+            return None
+        before = Estimate(reading.place.offset_of(self.position_um), self._covariance)
+        return before.moved(reading.motion)
+
+    def _updated(
+        self, predicted: "Estimate | None", snapshot: Snapshot, reading: Reading
+    ) -> Estimate:
+        own = snapshot.estimate
+        if snapshot.mode != GPS:
+            if reading.time_ns - self._corrected_ns > _UNCORRECTED_NS:
+                predicted = None
+            self._corrected_ns = reading.time_ns
+        if predicted is None:
+            return own
+        gap_um = subtract(own.offset_um, predicted.offset_um)
+        if chi_square(gap_um, matrix_add(own.covariance, predicted.covariance)) > chi_square_limit(
+            3
+        ):
+            return own
+        interval_ns = min(reading.interval_ns, _CORRELATION_NS)
+        diluted = matrix_scale(own.covariance, _CORRELATION_NS, interval_ns)
+        return predicted.joined(Estimate(own.offset_um, diluted))

@@ -1,0 +1,189 @@
+"""Puts an epoch's results into a fix, with the reason for everything that was left out."""
+
+from tribar.core import fix
+from tribar.core.arrays import position_dop
+from tribar.core.bar.vote import Verdict
+from tribar.core.broadcast import Broadcast
+from tribar.core.config import Config
+from tribar.core.decode.records import Epoch
+from tribar.core.fix import Fix, GeoReport, ReceiverReport, SatelliteReport
+from tribar.core.fixed.vectors import Vector, length
+from tribar.core.gpstime import known_leap_seconds
+from tribar.core.position.kalman import Estimate
+from tribar.core.position.levels import Levels, tightest
+from tribar.core.position.reading import Reading
+from tribar.core.position.snapshot import Snapshot
+from tribar.core.sky.service import MIN_SATELLITES
+from tribar.core.sky.view import Sky
+
+
+class Scene:
+    """What the solver has found at one epoch, by receiver number."""
+
+    def __init__(
+        self,
+        time_ns: int,
+        epochs: dict[int, Epoch],
+        broadcast: Broadcast,
+        sky: "Sky | None",
+        readings: dict[int, Reading],
+        estimates: dict[int, Estimate],
+        verdict: Verdict,
+    ) -> None:
+        self.time_ns = time_ns
+        self.epochs = epochs
+        self.broadcast = broadcast
+        self.sky = sky
+        self.readings = readings
+        self.estimates = estimates
+        self.verdict = verdict
+        self.snapshots: dict[int, Snapshot] = {}
+        for k in verdict.trusted:
+            snapshot = readings[k].snapshot
+            if snapshot:
+                self.snapshots[k] = snapshot
+
+
+def solved(
+    scene: Scene, config: Config, sky: Sky, offset_um: Vector, velocity_um_s: "Vector | None"
+) -> Fix:
+    mode = min([s.mode for s in scene.snapshots.values()], key=fix.SOLVED_MODES.index)
+    # Averaging shrinks no shared error, so the bound is one receiver's, plus the way from it.
+    bounds = [
+        snapshot.levels.moved_to(offset_um, length(config.offsets_um[k]))
+        for k, snapshot in sorted(scene.snapshots.items())
+        if snapshot.levels
+    ]
+    levels = tightest(bounds) if bounds else None
+    reason = "" if levels else _why_unprotected(scene, sky)
+    if scene.verdict.disputed:
+        levels, reason = None, "the receivers disagree, and no majority says which is wrong"
+        mode = fix.SBAS_OPEN if mode == fix.SBAS else mode
+    return _fix(scene, config, mode, reason, sky.place.point_at(offset_um), velocity_um_s, levels)
+
+
+def unsolved(scene: Scene, config: Config, coasted: "tuple[Vector, Vector] | None") -> Fix:
+    position_um, velocity_um_s = coasted or (None, None)
+    mode = fix.COAST if coasted else fix.NONE
+    return _fix(scene, config, mode, _why_unsolved(scene), position_um, velocity_um_s, None)
+
+
+def _fix(
+    scene: Scene,
+    config: Config,
+    mode: str,
+    reason: str,
+    position_um: "Vector | None",
+    velocity_um_s: "Vector | None",
+    levels: "Levels | None",
+) -> Fix:
+    satellites = _satellites(scene, mode)
+    used = [s.direction for s in satellites if s.direction and not s.reason]
+    leaps = [e.leap_seconds for _, e in sorted(scene.epochs.items()) if e.leap_seconds]
+    return Fix(
+        time_ns=scene.time_ns,
+        leap_seconds=leaps[0] if leaps else known_leap_seconds(scene.time_ns),
+        mode=mode,
+        reason=reason,
+        position_um=position_um,
+        velocity_um_s=velocity_um_s,
+        hpl_um=levels.horizontal_um if levels else None,
+        vpl_um=levels.vertical_um if levels else None,
+        operations=levels.operations() if levels else (),
+        geo_prns=tuple(sorted({prn for s in scene.snapshots.values() for prn in s.geo_prns})),
+        geometry=scene.verdict.geometry,
+        closure_um=scene.verdict.closure_um,
+        excluded=tuple(scene.verdict.excluded),
+        receivers=tuple([_receiver(scene, k) for k in range(len(config.offsets_um))]),
+        satellites=satellites,
+        geos=_geos(scene),
+        pdop=position_dop(used) if used else None,
+    )
+
+
+def _why_unprotected(scene: Scene, sky: Sky) -> str:
+    if not sky.services:
+        return "no SBAS satellite heard"
+    best = sky.services[0].report
+    return f"SBAS {best.prn}: " + (best.reason or "its satellites give no sound position")
+
+
+def _why_unsolved(scene: Scene) -> str:
+    if any(reading.snapshot for reading in scene.readings.values()):
+        return "only an excluded receiver has a position"
+    epoch = max([e for _, e in sorted(scene.epochs.items())], key=lambda e: len(e.observations))
+    tracked = len(epoch.observations)
+    if tracked < MIN_SATELLITES:
+        return f"{tracked} GPS satellites tracked, 4 needed"
+    known = len(
+        [prn for prn in epoch.observations if scene.broadcast.gps.orbit(prn, scene.time_ns)]
+    )
+    if known < MIN_SATELLITES:
+        return f"waiting for ephemerides: {known} of {tracked} satellites have one"
+    usable = max([len(reading.codes) for reading in scene.readings.values()] + [0])
+    if scene.sky and usable < MIN_SATELLITES:
+        return f"{usable} of {tracked} satellites usable, 4 needed"
+    return "the satellites' ranges give no sound position"
+
+
+def _receiver(scene: Scene, k: int) -> ReceiverReport:
+    excluded = k in scene.verdict.excluded
+    if k not in scene.epochs:
+        return ReceiverReport(state=fix.EXCLUDED if excluded else fix.SILENT)
+    tracked = len(scene.epochs[k].observations)
+    reading = scene.readings.get(k)
+    if reading is None or reading.snapshot is None:
+        return ReceiverReport(state=fix.EXCLUDED if excluded else fix.NO_FIX, tracked=tracked)
+    snapshot = reading.snapshot
+    return ReceiverReport(
+        state=fix.EXCLUDED if excluded else fix.USED,
+        mode=snapshot.mode,
+        tracked=tracked,
+        satellites=len(snapshot.used),
+        snapshot_um=reading.place.point_at(snapshot.estimate.offset_um),
+        filtered_um=reading.place.point_at(scene.estimates[k].offset_um),
+        hpl_um=snapshot.levels.horizontal_um if snapshot.levels else None,
+        vpl_um=snapshot.levels.vertical_um if snapshot.levels else None,
+    )
+
+
+def _satellites(scene: Scene, mode: str) -> tuple[SatelliteReport, ...]:
+    strengths: dict[int, int] = {}
+    for epoch in scene.epochs.values():
+        for prn, observation in epoch.observations.items():
+            strengths[prn] = max(strengths.get(prn, 0), observation.cn0_dbhz or 0)
+    sights = scene.sky.sights if scene.sky else {}
+    used = {prn for snapshot in scene.snapshots.values() for prn in snapshot.used}
+    return tuple(
+        [
+            SatelliteReport(
+                prn=prn,
+                direction=sights[prn].direction if prn in sights else None,
+                cn0_dbhz=strengths[prn] or None,
+                reason="" if prn in used else _why_unused(scene, prn, mode),
+            )
+            for prn in sorted(strengths)
+        ]
+    )
+
+
+def _why_unused(scene: Scene, prn: int, mode: str) -> str:
+    sky = scene.sky
+    if sky is None:
+        known = scene.broadcast.gps.orbit(prn, scene.time_ns)
+        return "no position yet" if known else "waiting for its ephemeris"
+    if prn in sky.unseen:
+        return sky.unseen[prn]
+    if any(prn in snapshot.rejected for snapshot in scene.snapshots.values()):
+        return "its range fails the residual test"
+    if not any(prn in reading.codes for reading in scene.readings.values()):
+        return "its signal is too weak"
+    if mode in (fix.SBAS, fix.SBAS_OPEN):
+        for service in sky.services:
+            if prn in service.reasons:
+                return service.reasons[prn]
+    return "not part of any trusted solution"
+
+
+def _geos(scene: Scene) -> tuple[GeoReport, ...]:
+    return tuple([service.report for service in scene.sky.all_services]) if scene.sky else ()

@@ -1,0 +1,70 @@
+"""What each GEO offers at one instant, and the choice of one GEO for each provider."""
+
+from tribar.core.broadcast import Broadcast
+from tribar.core.fix import GeoReport
+from tribar.core.geodesy import Place
+from tribar.core.sbas.tables import PROVIDERS
+from tribar.core.sky.corrections import Correction, Corrector
+from tribar.core.sky.sight import Sight
+
+MIN_SATELLITES = 4
+
+
+class Service:
+    """`reasons` says, by PRN, why a satellite is not protected."""
+
+    def __init__(
+        self, broadcast: Broadcast, prn: int, sights: dict[int, Sight], time_ns: int, place: Place
+    ) -> None:
+        geo = broadcast.geos[prn]
+        self.prn = prn
+        self.provider_id = provider_id = broadcast.provider_id(prn)
+        self.corrector = corrector = Corrector(geo, broadcast.gps, time_ns, place)
+        self.corrected: dict[int, Correction] = {}
+        self.protected: dict[int, Correction] = {}
+        self.reasons: dict[int, str] = {}
+        for satellite, sight in sights.items():
+            outcome = corrector.unusable or corrector.correct(satellite, sight)
+            if isinstance(outcome, str):
+                self.reasons[satellite] = outcome
+                continue
+            self.corrected[satellite] = outcome
+            if outcome.unprotected:
+                self.reasons[satellite] = outcome.unprotected
+            else:
+                self.protected[satellite] = outcome
+        self.report = GeoReport(
+            prn=prn,
+            provider=None
+            if provider_id is None
+            else PROVIDERS.get(provider_id, f"provider {provider_id}"),
+            test_mode=geo.in_test_mode(time_ns),
+            corrected=len(self.corrected),
+            protected=len(self.protected),
+            refused_blocks=geo.refused_blocks,
+            position_um=geo.position_um,
+            reason=self._shortfall(),
+        )
+
+    def merit(self) -> tuple[int, int, bool, int]:
+        protected = len(self.protected) if len(self.protected) >= MIN_SATELLITES else 0
+        return protected, len(self.corrected), not self.corrector.unusable, -self.prn
+
+    def _shortfall(self) -> str:
+        if len(self.protected) >= MIN_SATELLITES:
+            return ""
+        reasons = sorted(self.reasons.values())
+        if self.corrector.unusable or not reasons:
+            return self.corrector.unusable or "too few satellites"
+        commonest = max(reasons, key=reasons.count)
+        tracked = len(self.protected) + len(reasons)
+        return f"{len(self.protected)} of {tracked} satellites usable: {commonest}"
+
+
+def best_per_provider(services: list[Service]) -> list[Service]:
+    """Best first. GEOs whose provider is still unknown count as one provider."""
+    best: list[Service] = []
+    for service in sorted(services, key=Service.merit, reverse=True):
+        if all(service.provider_id != other.provider_id for other in best):
+            best.append(service)
+    return best

@@ -1,0 +1,131 @@
+"""From one round of epochs to one fix: sky, readings, vote, filters, fusion."""
+
+from tribar.core import report
+from tribar.core.bar.fusion import FusedFilter, fuse
+from tribar.core.bar.vote import Verdict, Vote
+from tribar.core.broadcast import Broadcast
+from tribar.core.config import Config
+from tribar.core.decode.records import Epoch
+from tribar.core.fix import Fix
+from tribar.core.fixed.units import METRE, SECOND
+from tribar.core.fixed.vectors import Vector, add, length, scale, subtract, weighted_mean
+from tribar.core.geodesy import Place
+from tribar.core.position.kalman import Estimate
+from tribar.core.position.locate import locate, on_earth
+from tribar.core.position.reading import Reading
+from tribar.core.position.track import Track
+from tribar.core.sky.view import Sky
+
+# The sky is computed again if the bar turns out to be further than this from the guessed place.
+# Height matters most: 15 m of it is 5 mm of troposphere at the zenith.
+_GUESS_TOLERANCE_UM = 15 * METRE
+_COLD_TOLERANCE_UM = 1 * METRE
+_MAX_GUESSES = 3
+_MAX_PREDICTION_NS = 5 * SECOND
+
+
+class Solver:
+    def __init__(self, config: Config) -> None:
+        self.broadcast = Broadcast(config.geo_prns)
+        self.sky: Sky | None = None
+        self._config = config
+        self._tracks = [Track(config) for _ in config.offsets_um]
+        self._vote = Vote(config.offsets_um)
+        self._filter = FusedFilter()
+        self._excluded: list[int] = []
+        self._last: Fix | None = None  # the last that was solved, not coasted
+
+    def solve(self, time_ns: int, epochs: dict[int, Epoch]) -> Fix:
+        sky, readings = self._read(time_ns, epochs)
+        self.sky = sky or self.sky
+        verdict = self._vote.take(readings, time_ns)
+        estimates = {}
+        for k, reading in readings.items():
+            estimate = self._tracks[k].advance(reading, k not in verdict.excluded)
+            if estimate and reading.snapshot:
+                estimates[k] = estimate
+        scene = report.Scene(time_ns, epochs, self.broadcast, sky, readings, estimates, verdict)
+        if not (sky and verdict.trusted):
+            return report.unsolved(scene, self._config, self._coasted(time_ns))
+        offset_um = self._fused_um(sky, readings, estimates, verdict)
+        self._last = report.solved(
+            scene, self._config, sky, offset_um, _velocity(readings, verdict)
+        )
+        return self._last
+
+    def _read(
+        self, time_ns: int, epochs: dict[int, Epoch]
+    ) -> tuple["Sky | None", dict[int, Reading]]:
+        guess_um = self._predicted_um(time_ns, _MAX_PREDICTION_NS)
+        tolerance_um = _GUESS_TOLERANCE_UM if guess_um else _COLD_TOLERANCE_UM
+        guess_um = guess_um or self._located_um(epochs)
+        prns = sorted({prn for epoch in epochs.values() for prn in epoch.observations})
+        trends = self.sky.trends if self.sky else {}
+        for _ in range(_MAX_GUESSES):
+            if guess_um is None or not on_earth(guess_um):
+                break
+            sky = Sky(self.broadcast, time_ns, Place(guess_um), prns, self._config.mask, trends)
+            readings = {k: self._tracks[k].read(epoch, sky) for k, epoch in epochs.items()}
+            found_um = [r.snapshot.estimate.offset_um for r in readings.values() if r.snapshot]
+            miss_um = (
+                min(found_um, key=lambda offset: (length(offset), offset)) if found_um else None
+            )
+            if miss_um is None or length(miss_um) <= tolerance_um:
+                return sky, readings
+            guess_um = sky.place.point_at(miss_um)
+            tolerance_um *= 2
+        return None, {}
+
+    def _located_um(self, epochs: dict[int, Epoch]) -> "Vector | None":
+        for k in sorted(epochs):
+            position_um = locate(epochs[k], self.broadcast.gps)
+            if position_um:
+                return position_um
+        return None
+
+    def _predicted_um(self, time_ns: int, max_age_ns: int) -> "Vector | None":
+        last = self._last
+        if not (last and last.position_um) or time_ns - last.time_ns > max_age_ns:
+            return None
+        if last.velocity_um_s is None or self.sky is None:
+            return last.position_um
+        step_um = scale(last.velocity_um_s, time_ns - last.time_ns, SECOND)
+        return add(last.position_um, self.sky.place.to_ecef(step_um))
+
+    def _coasted(self, time_ns: int) -> "tuple[Vector, Vector] | None":
+        """Position and velocity, straight on from the last fix."""
+        velocity_um_s = self._last.velocity_um_s if self._last else None
+        position_um = self._predicted_um(time_ns, self._config.coast_ns)
+        if self._config.snapshot_only or not (position_um and velocity_um_s):
+            return None
+        return position_um, velocity_um_s
+
+    def _fused_um(
+        self,
+        sky: Sky,
+        readings: dict[int, Reading],
+        estimates: dict[int, Estimate],
+        verdict: Verdict,
+    ) -> Vector:
+        offsets_um = self._config.offsets_um
+        fused, arm_um = fuse({k: estimates[k] for k in verdict.trusted}, offsets_um)
+        # Of an arm that no weights can remove, only the upward part has a known direction.
+        fused = Estimate(subtract(fused.offset_um, (0, 0, arm_um[2])), fused.covariance)
+        if self._config.snapshot_only:
+            return fused.offset_um
+        if any(k not in self._excluded for k in verdict.excluded):
+            self._filter.clear()  # it has followed the culprit until now
+        self._excluded = verdict.excluded
+        interval_ns = sky.time_ns - self._last.time_ns if self._last else 0
+        motions = {}
+        for k in verdict.trusted:
+            motion = readings[k].motion
+            if motion and readings[k].interval_ns == interval_ns:
+                motions[k] = motion
+        motion = fuse(motions, offsets_um)[0] if motions else None
+        return self._filter.advance(sky.place, fused, motion, interval_ns)
+
+
+def _velocity(readings: dict[int, Reading], verdict: Verdict) -> "Vector | None":
+    known = [v for v in [readings[k].velocity_um_s for k in verdict.trusted] if v]
+    return weighted_mean(known, [1] * len(known)) if known else None

@@ -1,0 +1,27 @@
+"""Fixes as CSV."""
+
+import csv
+from typing import TextIO
+
+from tribar.formats.fields import FIX_FIELDS, Fields, Value
+
+_DECIMALS = {"gps_tow_s": 3, "lat_deg": 9, "lon_deg": 9, "height_m": 4}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+class CsvWriter:
+    def __init__(self, file: TextIO) -> None:
+        self._writer = csv.writer(file, lineterminator="\n")
+        self._writer.writerow(FIX_FIELDS)
+
+    def write(self, fields: Fields) -> None:
+        self._writer.writerow([_cell(name, fields[name]) for name in FIX_FIELDS])
+
+
+def _cell(name: str, value: Value) -> Value:
+    if isinstance(value, str):
+        # A spreadsheet would run a receiver's name as a formula.
+        return "'" + value if value.startswith(_FORMULA_STARTS) else value
+    if value is not None and name in _DECIMALS:
+        return f"{value:.{_DECIMALS[name]}f}"
+    return value

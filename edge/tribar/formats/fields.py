@@ -1,0 +1,121 @@
+"""A fix in degrees, metres and names: the same fields in CSV, the log and the status."""
+
+import math
+from collections.abc import Sequence
+
+from tribar.core.fix import USED, Fix, GeoReport, ReceiverReport, SatelliteReport
+from tribar.core.fixed.units import METRE, SECOND, TURN, WEEK
+from tribar.core.fixed.vectors import Vector
+from tribar.core.geodesy import Place
+from tribar.formats.calendar import iso_8601
+
+Value = str | int | float | None
+Fields = dict[str, Value]
+
+FIX_FIELDS: dict[str, type] = {
+    "gps_week": int, "gps_tow_s": float, "utc": str,
+    "lat_deg": float, "lon_deg": float, "height_m": float,
+    "mode": str, "hpl_m": float, "vpl_m": float, "satellites": int, "receivers": int,
+    "geometry": str, "closure_m": float, "excluded": str,
+    "speed_mps": float, "course_deg": float, "heading_deg": float, "pitch_deg": float,
+    "climb_mps": float, "pdop": float, "operations": str, "sbas_prns": str, "reason": str,
+}  # fmt: skip
+
+# Slower than this, the direction of travel is mostly noise.
+_MIN_COURSE_SPEED_MPS = 0.3
+
+
+def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
+    week, tow_ns = divmod(fix.time_ns, WEEK)
+    speed_mps, course_deg, climb_mps = _motion(fix.velocity_um_s)
+    return {
+        "gps_week": week,
+        "gps_tow_s": tow_ns / SECOND,
+        "utc": iso_8601(fix.time_ns, fix.leap_seconds),
+        **_position(fix.position_um),
+        "mode": fix.mode,
+        "hpl_m": _bound_m(fix.hpl_um),
+        "vpl_m": _bound_m(fix.vpl_um),
+        "satellites": sum(not satellite.reason for satellite in fix.satellites),
+        "receivers": sum(receiver.state == USED for receiver in fix.receivers),
+        "geometry": fix.geometry,
+        "closure_m": _bound_m(fix.closure_um),
+        "excluded": " ".join(names[k] for k in fix.excluded),
+        "speed_mps": speed_mps,
+        "course_deg": course_deg,
+        "heading_deg": None,
+        "pitch_deg": None,
+        "climb_mps": climb_mps,
+        "pdop": None if fix.pdop is None else round(fix.pdop, 2),
+        "operations": " ".join(fix.operations),
+        "sbas_prns": " ".join(map(str, fix.geo_prns)),
+        "reason": fix.reason,
+    }
+
+
+def receiver_fields(receiver: ReceiverReport) -> Fields:
+    return {
+        "state": receiver.state,
+        "mode": receiver.mode,
+        "tracked": receiver.tracked,
+        "satellites": receiver.satellites,
+        **_position(receiver.filtered_um),
+        **{f"snapshot_{key}": value for key, value in _position(receiver.snapshot_um).items()},
+        "hpl_m": _bound_m(receiver.hpl_um),
+        "vpl_m": _bound_m(receiver.vpl_um),
+    }
+
+
+def satellite_fields(satellite: SatelliteReport) -> Fields:
+    elevation_deg = azimuth_deg = None
+    if satellite.direction:
+        east, north, up = satellite.direction
+        elevation_deg = round(math.degrees(math.atan2(up, math.hypot(east, north))), 1)
+        azimuth_deg = round(math.degrees(math.atan2(east, north)), 1) % 360
+    return {
+        "prn": satellite.prn,
+        "elevation_deg": elevation_deg,
+        "azimuth_deg": azimuth_deg,
+        "cn0_dbhz": satellite.cn0_dbhz,
+        "used": not satellite.reason,
+        "reason": satellite.reason,
+    }
+
+
+def geo_fields(geo: GeoReport) -> Fields:
+    return {
+        "prn": geo.prn,
+        "provider": geo.provider,
+        "test_mode": geo.test_mode,
+        "lon_deg": _position(geo.position_um)["lon_deg"],
+        "corrected": geo.corrected,
+        "protected": geo.protected,
+        "refused_blocks": geo.refused_blocks,
+        "reason": geo.reason,
+    }
+
+
+def _position(ecef_um: Vector | None) -> Fields:
+    if ecef_um is None:
+        return {"lat_deg": None, "lon_deg": None, "height_m": None}
+    place = Place(ecef_um)
+    return {
+        "lat_deg": round(place.latitude * 360 / TURN, 9),
+        "lon_deg": round(place.longitude * 360 / TURN, 9),
+        "height_m": round(place.height_um / METRE, 4),
+    }
+
+
+def _bound_m(length_um: int | None) -> float | None:
+    """Rounded up to the millimetre, so that a bound stays one."""
+    return None if length_um is None else -(-length_um // 1000) / 1000
+
+
+def _motion(velocity_um_s: Vector | None) -> tuple[float | None, float | None, float | None]:
+    if velocity_um_s is None:
+        return None, None, None
+    east, north, up = (component / METRE for component in velocity_um_s)
+    speed_mps = math.hypot(east, north)
+    course_deg = round(math.degrees(math.atan2(east, north)) % 360, 2) % 360
+    moving = speed_mps >= _MIN_COURSE_SPEED_MPS
+    return round(speed_mps, 3), course_deg if moving else None, round(up, 3) + 0.0

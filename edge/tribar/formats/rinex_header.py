@@ -1,0 +1,37 @@
+"""The header that all RINEX files share: 60 columns of content, then a label."""
+
+from dataclasses import dataclass
+
+from tribar.formats.text import Lines
+
+_MAX_HEADER_LINES = 10_000
+
+
+@dataclass(frozen=True)
+class Header:
+    version: int
+    records: list[tuple[str, str]]
+
+
+def header_record(line: str) -> tuple[str, str]:
+    """The label and the content."""
+    return line[60:].strip().upper(), line[:60]
+
+
+def read_header(lines: Lines) -> Header:
+    version, records = 0, []
+    for line in lines:
+        label, content = header_record(line)
+        if label == "RINEX VERSION / TYPE":
+            major = content.strip()[:1]
+            if major not in ("2", "3", "4"):
+                raise lines.error(f"RINEX version {content[:9].strip()} is not supported")
+            version = int(major)
+        elif "END OF HEADER" in line:
+            if not version:
+                raise lines.error("the header's columns are out of place")
+            return Header(version, records)
+        elif lines.number > _MAX_HEADER_LINES:
+            break
+        records.append((label, content))
+    raise lines.error("the RINEX header has no END OF HEADER")

@@ -1,0 +1,148 @@
+"""GPS L1 from RINEX 2, 3 and 4 observation files, one epoch at a time."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+
+from tribar.core.decode.records import GPS_PRNS, MAX_CODE_UM, MAX_RATE_UM_S, Epoch, Observation
+from tribar.core.fixed.units import L1_HZ, LIGHT_UM_S, MILLIMETRE
+from tribar.errors import TribarError
+from tribar.formats.calendar import parse_gps_time_ns
+from tribar.formats.rinex_header import header_record, read_header
+from tribar.formats.text import Lines
+
+_logger = logging.getLogger(__name__)
+
+_FIELD_CHARS = 16
+_VALUE_CHARS = 14
+_POWER_FAILURE, _SLIP_RECORDS = 1, 6
+_SLIP, _HALF_CYCLE = 1, 2
+# Code, carrier, Doppler and strength, by preference. SBAS corrects the C/A code.
+_SIGNALS = (
+    ("C1C", "L1C", "D1C", "S1C"),
+    ("C1", "L1", "D1", "S1"),
+    ("P1", "L1", "D1", "S1"),
+    ("C1W", "L1W", "D1W", "S1W"),
+)
+
+
+def read_epochs(path: Path) -> Iterator[Epoch]:
+    lines = Lines(path)
+    reader = _Reader(lines)
+    try:
+        for line in lines:
+            epoch = reader.record(line) if line.strip() else None
+            if epoch:
+                yield epoch
+    except (EOFError, ValueError) as error:
+        if isinstance(error, ValueError) and not lines.cut_short:
+            raise lines.error("not a valid RINEX observation record") from error
+        _logger.warning("%s: the last epoch is cut short, and left out", path)
+
+
+class _Reader:
+    def __init__(self, lines: Lines) -> None:
+        self._lines = lines
+        header = read_header(lines)
+        self._version = header.version
+        self._types: list[str] = []
+        self._columns: list[int | None] = []
+        self._locks = dict.fromkeys(GPS_PRNS, 0)
+        self._half_cycles: dict[int, int] = {}
+        self._take_header(header.records)
+
+    def _take_header(self, records: list[tuple[str, str]]) -> None:
+        system = ""
+        for label, content in records:
+            if label in ("# / TYPES OF OBSERV", "SYS / # / OBS TYPES"):
+                if content[:6].strip():
+                    system = "G" if self._version == 2 else content[0]
+                    self._types = [] if system == "G" else self._types
+                self._types += content[6:].split() if system == "G" else []
+            elif label == "TIME OF FIRST OBS" and content[48:51] in ("GLO", "BDT", "UTC"):
+                raise TribarError(f"{self._lines.path}: times are {content[48:51]}, not GPS time")
+            elif (
+                label == "SYS / SCALE FACTOR" and content[0] == "G" and content[2:6].strip() != "1"
+            ):
+                raise TribarError(f"{self._lines.path}: scaled observations are not supported")
+        signal = next((signal for signal in _SIGNALS if signal[0] in self._types), None)
+        if signal is None:
+            raise TribarError(f"{self._lines.path}: holds no GPS L1 code observations")
+        self._columns = [self._types.index(t) if t in self._types else None for t in signal]
+
+    def record(self, line: str) -> Epoch | None:
+        """Reads the rest of the record that starts with this line. None if it is an event."""
+        if self._version > 2 and not line.startswith(">"):
+            raise ValueError("not an epoch")
+        flag_at = 28 if self._version == 2 else 31
+        flag, count = int(line[flag_at : flag_at + 1]), int(line[flag_at + 1 : flag_at + 4])
+        if _POWER_FAILURE < flag < _SLIP_RECORDS:
+            self._take_header([header_record(self._lines.take()) for _ in range(count)])
+            return None
+        tag_ns = parse_gps_time_ns(line[1 : flag_at - 1].split())
+        rows = self._rows_2(line, count) if self._version == 2 else self._rows_3(count)
+        observations = {}
+        for name, row in rows:
+            if name[0] in "G " and int(name[1:]) in GPS_PRNS and flag != _SLIP_RECORDS:
+                observation = self._observation(int(name[1:]), row, flag == _POWER_FAILURE)
+                if observation:
+                    observations[int(name[1:])] = observation
+        if self._version == 2:
+            _drop_unless_dbhz(list(observations.values()))
+        return None if flag == _SLIP_RECORDS else Epoch(tag_ns, observations)
+
+    def _rows_2(self, line: str, count: int) -> Iterator[tuple[str, str]]:
+        names = line[32:68].ljust(36)
+        for _ in range((count - 1) // 12):
+            names += self._lines.take()[32:68].ljust(36)
+        lines_each = (len(self._types) + 4) // 5
+        for k in range(count):
+            row = "".join(self._lines.take().ljust(80)[:80] for _ in range(lines_each))
+            yield names[3 * k : 3 * k + 3], row
+
+    def _rows_3(self, count: int) -> Iterator[tuple[str, str]]:
+        for _ in range(count):
+            row = self._lines.take()
+            if not row[:1].isalpha():
+                raise ValueError("not a satellite")
+            yield row[:3], row[3:]
+
+    def _observation(self, prn: int, row: str, lost_lock: bool) -> Observation | None:
+        code, carrier, doppler, strength = (_thousandths(row, k) for k in self._columns)
+        carrier_column = self._columns[1]
+        if carrier_column is not None:
+            at = carrier_column * _FIELD_CHARS + _VALUE_CHARS
+            flags = int(row[at : at + 1].strip() or 0)
+            half_cycle = flags & _HALF_CYCLE
+            if lost_lock or flags & _SLIP or self._half_cycles.get(prn) != half_cycle:
+                self._locks[prn] += 1
+            self._half_cycles[prn] = half_cycle
+        if not 0 < abs(code) * MILLIMETRE < MAX_CODE_UM:
+            return None
+        rate_um_s = -doppler * LIGHT_UM_S // (1000 * L1_HZ)
+        return Observation(
+            code * MILLIMETRE,
+            carrier * LIGHT_UM_S // (1000 * L1_HZ) or None,
+            rate_um_s if 0 < abs(rate_um_s) < MAX_RATE_UM_S else None,
+            (strength + 500) // 1000 or None,
+            self._locks[prn],
+        )
+
+
+def _thousandths(row: str, column: int | None) -> int:
+    """An F14.3 field, exactly; 0 if blank. The point's place shows a shifted or cut line."""
+    if column is None:
+        return 0
+    field = row[column * _FIELD_CHARS : column * _FIELD_CHARS + _VALUE_CHARS]
+    if not field.strip():
+        return 0
+    if field[10:11] != "." or not field[11:].isdigit() or len(field) < _VALUE_CHARS:
+        raise ValueError("not F14.3")
+    return int(field[:10] + field[11:])
+
+
+def _drop_unless_dbhz(observations: list[Observation]) -> None:
+    """RINEX 2 leaves the unit of strength to the receiver. In dB-Hz the best is 30 to 65."""
+    if not 30 <= max((each.cn0_dbhz or 0 for each in observations), default=0) <= 65:
+        for observation in observations:
+            observation.cn0_dbhz = None

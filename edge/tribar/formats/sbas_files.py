@@ -1,0 +1,69 @@
+"""SBAS blocks from ESA's EMS files and RTKLIB's .sbs files.
+
+Their time tags differ by up to a second from the time of sending, depending on who wrote them.
+The preamble, which repeats every 3 s, settles it for each block.
+"""
+
+import logging
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from tribar.core.decode.records import SBAS_PRNS, SbasBlock
+from tribar.core.fixed.units import SECOND, WEEK
+from tribar.core.sbas.block import DATA_BYTES, checked_data, sending_time_ns
+from tribar.errors import TribarError
+from tribar.formats.calendar import parse_gps_time_ns
+from tribar.formats.text import Lines
+
+_logger = logging.getLogger(__name__)
+
+_EMS = re.compile(r"\s*(\d{3})((?:\s+\d{1,4}){6})\s+\d\d?\s+([0-9A-Fa-f]{64})\s*", re.ASCII)
+_SBS = re.compile(
+    r"\s*(\d{3,4})\s+(\d{1,6})\s+(\d{3})\s+\d\d?\s*:\s*([0-9A-Fa-f]{58})(?:[0-9A-Fa-f]{6})?\s*",
+    re.ASCII,
+)
+_MAX_DISORDER_NS = 10 * SECOND
+
+
+def looks_like_sbas(line: str) -> bool:
+    return bool(_EMS.fullmatch(line) or _SBS.fullmatch(line))
+
+
+def read_blocks(path: Path) -> Iterator[SbasBlock]:
+    """A bad line costs one block, as it would on the air, and is reported."""
+    lines = Lines(path)
+    latest_ns, warned = 0, False
+    for line in lines:
+        if not line.strip() or line.lstrip().startswith(("#", "%")):
+            continue
+        try:
+            block = _block(line)
+        except ValueError as error:
+            if not warned:
+                _logger.warning("%s; such lines are skipped", lines.error(str(error)))
+            warned = True
+            continue
+        if block.sent_ns < latest_ns - _MAX_DISORDER_NS:
+            raise lines.error("time runs backwards. Give each hour or GEO as a file of its own")
+        latest_ns = block.sent_ns
+        if block.prn in SBAS_PRNS:
+            yield block
+    if not latest_ns:
+        raise TribarError(f"{path}: holds no sound SBAS block")
+
+
+def _block(line: str) -> SbasBlock:
+    if match := _EMS.fullmatch(line):
+        prn, tag_ns = int(match[1]), parse_gps_time_ns(match[2].split())
+        data = checked_data(bytes.fromhex(match[3]))
+    elif match := _SBS.fullmatch(line):
+        prn, tag_ns = int(match[3]), int(match[1]) * WEEK + int(match[2]) * SECOND
+        padded = bytes.fromhex(match[4])
+        data = padded[: DATA_BYTES - 1] + bytes([padded[-1] & 0xC0])
+    else:
+        raise ValueError("not an EMS or .sbs record")
+    sent_ns = sending_time_ns(data, tag_ns) if data else None
+    if data is None or sent_ns is None:
+        raise ValueError("the block is damaged")
+    return SbasBlock(prn, sent_ns, data)

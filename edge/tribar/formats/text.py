@@ -1,0 +1,78 @@
+"""The one place where input files are opened and decoded, however they were saved."""
+
+import codecs
+import gzip
+import io
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tribar.errors import TribarError, cause
+
+MAX_LINE_CHARS = 10_000
+_GZIP_MAGIC = b"\x1f\x8b"
+
+
+@contextmanager
+def open_binary(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
+    try:
+        with path.open("rb") as file:
+            if file.peek(2).startswith(_GZIP_MAGIC):
+                with gzip.GzipFile(fileobj=file) as unpacked:
+                    yield unpacked
+            else:
+                yield file
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise TribarError(f"{path}: the gzip data are damaged or cut short") from error
+    except OSError as error:
+        raise TribarError(f"{path}: {cause(error)}") from error
+
+
+def read_pieces(path: Path, piece_bytes: int) -> Iterator[bytes]:
+    with open_binary(path) as file:
+        while piece := file.read(piece_bytes):
+            yield piece
+
+
+def encoding_of(head: bytes) -> str:
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if len(head) >= 4 and head[1] == head[3] == 0 != head[0]:
+        return "utf-16-le"
+    if len(head) >= 4 and head[0] == head[2] == 0 != head[1]:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+class Lines:
+    """A text file's lines without their ends, which can say where something is wrong."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.number = 0
+        self.cut_short = False  # the last line read had no line end
+        self._lines = self._read()
+
+    def __iter__(self) -> Iterator[str]:
+        return self._lines
+
+    def take(self) -> str:
+        """The next line of a record that must have one."""
+        for line in self._lines:
+            return line
+        raise EOFError
+
+    def error(self, what: str) -> TribarError:
+        return TribarError(f"{self.path}, line {self.number}: {what}")
+
+    def _read(self) -> Iterator[str]:
+        with open_binary(self.path) as file:
+            encoding = encoding_of(file.peek(4))
+            text = io.TextIOWrapper(file, encoding, errors="replace")
+            while line := text.readline(MAX_LINE_CHARS):
+                self.number += 1
+                self.cut_short = not line.endswith("\n")
+                if self.cut_short and len(line) == MAX_LINE_CHARS:
+                    raise self.error(f"longer than {MAX_LINE_CHARS} characters")
+                yield line.rstrip("\n\x1a").replace("\xa0", " ")

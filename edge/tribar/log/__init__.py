@@ -1,0 +1,1 @@
+"""The SQLite log. No other code knows its tables."""

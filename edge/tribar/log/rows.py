@@ -1,0 +1,55 @@
+"""Turns what happens into the log's rows."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from tribar.core.fix import SILENT, Fix
+from tribar.formats.fields import Fields, fix_fields, receiver_fields
+from tribar.log.events import Event, changes
+from tribar.settings import Settings
+
+Row = Mapping[str, Any]
+
+
+class Recorder:
+    """`put` takes a table's name and a row. `elapsed_s` counts from the service's start."""
+
+    def __init__(
+        self,
+        put: Callable[[str, Row], None],
+        settings: Settings,
+        names: Sequence[str],
+        sources: Sequence[str],
+    ) -> None:
+        self._put = put
+        self._names = names
+        self._last: Fix | None = None
+        self._time: Fields = {"gps_week": None, "gps_tow_s": None}
+        for key, value in settings.items():
+            put("settings", {"key": key, "value": json.dumps(value)})
+        for number, (name, source) in enumerate(zip(names, sources, strict=True)):
+            put("receivers", {"number": number, "name": name, "source": source})
+
+    def received(self, elapsed_s: float, receiver: int, data: bytes | None) -> None:
+        self._put("received", {"elapsed_s": elapsed_s, "receiver": receiver, "data": data})
+
+    def file_piece(self, number: int, name: str, data: bytes) -> None:
+        self._put("files", {"number": number, "name": name, "data": data})
+
+    def fix(self, elapsed_s: float | None, fix: Fix) -> None:
+        fields = fix_fields(fix, self._names)
+        self._time = {key: fields[key] for key in self._time}
+        self._put("fixes", fields)
+        for number, report in enumerate(fix.receivers):
+            if report.state != SILENT:
+                self._put(
+                    "solutions", {**self._time, "receiver": number, **receiver_fields(report)}
+                )
+        for event in changes(self._last, fix, self._names):
+            self.event(elapsed_s, event)
+        self._last = fix
+
+    def event(self, elapsed_s: float | None, event: Event) -> None:
+        """It is dated by the last fix."""
+        self._put("events", {"elapsed_s": elapsed_s, **self._time, **vars(event)})

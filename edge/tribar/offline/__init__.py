@@ -1,0 +1,1 @@
+"""Solving at a desk: files or a log through the engine."""

@@ -1,0 +1,73 @@
+"""Feeds the engine from files, a little of each at a time, so that memory stays flat."""
+
+import heapq
+import logging
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tribar.core.decode.records import Epoch
+from tribar.core.engine import Engine
+from tribar.core.fix import Fix
+from tribar.core.sbas.block import TRANSIT_NS
+from tribar.errors import TribarError
+from tribar.formats.identify import Kind
+from tribar.formats.rinex_navigation import read_navigation
+from tribar.formats.rinex_observations import read_epochs
+from tribar.formats.sbas_files import read_blocks
+from tribar.formats.text import read_pieces
+from tribar.offline.inputs import Inputs
+
+if TYPE_CHECKING:
+    from tribar.core.engine import Aiding
+
+_logger = logging.getLogger(__name__)
+
+_PIECE_BYTES = 4096
+# With one epoch in hand behind the next, a wrongly dated one is noticed before it is used.
+_READ_AHEAD_EPOCHS = 2
+
+
+def aiding(inputs: Inputs) -> "Aiding":
+    streams: list[Aiding] = [read_navigation(path) for path in inputs.navigation]
+    streams += [((b.sent_ns + TRANSIT_NS, b) for b in read_blocks(path)) for path in inputs.sbas]
+    return heapq.merge(*streams, key=lambda aid: aid[0])
+
+
+def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[Fix]:
+    unread: dict[int, Iterator[bytes] | Iterator[Epoch]] = {
+        k: read_pieces(path, _PIECE_BYTES) if kind is Kind.UBX else read_epochs(path)
+        for k, (path, kind) in enumerate(files)
+    }
+    epoch_counts = [0] * len(files)
+    while unread:
+        for k in [k for k in unread if engine.aligner.queued(k) < _READ_AHEAD_EPOCHS]:
+            piece = next(unread[k], None)
+            if isinstance(piece, bytes):
+                epoch_counts[k] += engine.add_bytes(k, piece)
+            elif isinstance(piece, Epoch):
+                epoch_counts[k] += 1
+                engine.add_epoch(k, piece)
+            elif epoch_counts[k]:
+                del unread[k]
+                engine.aligner.stop_waiting(k)
+            else:
+                raise TribarError(f"{files[k][0]}: holds no epoch with a GPS time")
+        yield from engine.fixes()
+    for k, (path, _) in enumerate(files):
+        if count := engine.decoders[k].damaged_frames:
+            _logger.warning("%s: %d damaged UBX frames were skipped", path, count)
+        if count := engine.aligner.dropped_epochs[k]:
+            _logger.warning("%s: %d epochs, out of order or above 20 Hz, were skipped", path, count)
+
+
+def fixes_from_received(
+    engine: Engine, received: Iterable[tuple[int, bytes | None]]
+) -> Iterator[Fix]:
+    """The service's inputs again, in their order, which gives the same bits."""
+    for receiver, data in received:
+        if data is None:
+            engine.aligner.stop_waiting(receiver)
+        else:
+            engine.add_bytes(receiver, data)
+        yield from engine.fixes()

@@ -1,0 +1,78 @@
+"""One run of the engine over files or a log."""
+
+import logging
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from tribar.core.engine import Engine
+from tribar.core.fix import Fix
+from tribar.errors import TribarError, cause
+from tribar.log.reader import LogReader
+from tribar.offline import feed
+from tribar.offline.inputs import Inputs, sort_inputs
+from tribar.settings import Settings, engine_config, receiver_names, with_defaults
+
+_logger = logging.getLogger(__name__)
+
+
+class Job:
+    """A log brings its own settings; the chosen ones override them."""
+
+    def __init__(self, inputs: Inputs, chosen: Settings) -> None:
+        self.inputs = inputs
+        self.log = LogReader(inputs.log) if inputs.log else None
+        self.settings = with_defaults({**(self.log.settings() if self.log else {}), **chosen})
+        defaults = self.log.receiver_names() if self.log else inputs.names()
+        self.names = receiver_names(self.settings, defaults)
+        self._config = engine_config(self.settings, len(self.names))
+
+    def fixes(self) -> Iterator[Fix]:
+        """Ends with a warning if the files gave no position, or the SBAS files no correction."""
+        unsolved: Counter[str] = Counter()
+        uncorrected: Counter[str] = Counter()
+        count = 0
+        for count, fix in enumerate(self._fixes(), 1):  # noqa: B007
+            if fix.position_um is None:
+                unsolved[fix.reason] += 1
+            if not fix.geo_prns:
+                uncorrected[fix.reason] += 1
+            yield fix
+        first = self.inputs.receivers[0][0]
+        if not count:
+            raise TribarError(f"{first}: holds no epoch with a GPS time")
+        if unsolved.total() == count:
+            _logger.warning("%s: no position: %s", first, unsolved.most_common(1)[0][0])
+        elif self.inputs.sbas and uncorrected.total() == count:
+            _logger.warning(
+                "%s: corrected no fix (%s). Is it for the same day and area?",
+                self.inputs.sbas[0],
+                uncorrected.most_common(1)[0][0],
+            )
+
+    def _fixes(self) -> Iterator[Fix]:
+        if self.log is None:
+            yield from self._from_files(self.inputs)
+        elif self.log.is_from_files():
+            with tempfile.TemporaryDirectory() as folder:
+                restored = _restore_files(self.log, Path(folder))
+                inputs = sort_inputs(restored, self.inputs.navigation, self.inputs.sbas)
+                yield from Job(inputs, {**self.settings, "receivers.names": self.names})._fixes()
+        else:
+            engine = Engine(self._config, feed.aiding(self.inputs))
+            yield from feed.fixes_from_received(engine, self.log.received())
+
+    def _from_files(self, inputs: Inputs) -> Iterator[Fix]:
+        return feed.fixes_from_files(Engine(self._config, feed.aiding(inputs)), inputs.receivers)
+
+
+def _restore_files(log: LogReader, folder: Path) -> list[Path]:
+    paths: dict[int, Path] = {}
+    try:
+        for number, data in log.file_pieces():
+            with paths.setdefault(number, folder / f"file-{len(paths)}").open("ab") as file:
+                file.write(data)
+    except OSError as error:
+        raise TribarError(f"{folder}: cannot unpack the log's files: {cause(error)}") from error
+    return list(paths.values())

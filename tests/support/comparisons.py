@@ -1,0 +1,105 @@
+"""Tribar beside gLAB and the recordings' references, as arrays of differences."""
+
+from collections import defaultdict
+from functools import cache
+
+import numpy as np
+
+from tests.support.earth import enu_m, horizontal, position_m
+from tests.support.needs import recording
+from tests.support.runs import (
+    AS_GLAB,
+    PARIS_M,
+    bar_drive,
+    engine_steps,
+    paris_files,
+    table,
+    xyz_m,
+)
+from tribar.core.fixed.units import SECOND, WEEK
+
+
+@cache
+def as_glab(folder):
+    """By second of the week: the fix, and each satellite's correction and sight."""
+    if folder == "egnos-paris":
+        steps = engine_steps(paris_files(), AS_GLAB)
+    else:
+        steps = engine_steps([recording("bar-drive/middle.ubx")], {**AS_GLAB, "sbas.prn": 128})
+    return {
+        fix.time_ns % WEEK // SECOND: (fix, sky.services[0].corrected, sky.sights)
+        for fix, sky in steps
+        if sky and sky.services and sky.time_ns == fix.time_ns
+    }
+
+
+def satellite_terms_m(folder):
+    """By term, the difference for each of gLAB's rows; infinite where Tribar has no correction."""
+    differences = defaultdict(list)
+    for row in table(f"{folder}/glab-satellites.csv"):
+        glab = {key: float(value) for key, value in row.items()}
+        _, corrections, sights = as_glab(folder).get(round(glab["gps_tow_s"]), (None, {}, {}))
+        terms = dict.fromkeys(("position", "clock", "ionosphere", "troposphere", "fast"), np.inf)
+        if ours := corrections.get(int(row["prn"])):
+            satellite_m = np.add(ours.path.satellite_um, ours.orbit_um) / 1e6
+            clock_m = glab["clock_m"] + glab["relativity_m"] + glab["tgd_m"]
+            terms = {
+                "position": np.linalg.norm(satellite_m - xyz_m(row)),
+                "clock": (ours.path.clock_um + ours.clock_um) / 1e6 + clock_m,
+                "ionosphere": ours.ionosphere_um / 1e6 - glab["iono_m"],
+                "troposphere": sights[int(row["prn"])].troposphere_um / 1e6 - glab["tropo_m"],
+                "fast": ours.fast_um / 1e6 - glab["prc_m"] - glab["rrc_m"],
+            }
+        for term, difference in terms.items():
+            differences[term].append(abs(difference))
+    return {term: np.array(values) for term, values in differences.items()}
+
+
+def snapshots(folder):
+    """For each of gLAB's epochs: is it sbas; and, where the satellites are the same, the
+    relative differences of HPL and VPL and the distance."""
+    protected, same = [], []
+    for row in table(f"{folder}/glab-epochs.csv"):
+        fix = as_glab(folder).get(round(float(row["gps_tow_s"])), [None])[0]
+        protected.append(fix is not None and fix.mode == "sbas")
+        theirs = {int(name[1:]) for name in row["satellites"].split()}
+        if protected[-1] and theirs == {s.prn for s in fix.satellites if not s.reason}:
+            same.append(
+                (
+                    fix.hpl_um / 1e6 / float(row["hpl_m"]) - 1,
+                    fix.vpl_um / 1e6 / float(row["vpl_m"]) - 1,
+                    np.linalg.norm(np.array(fix.position_um) / 1e6 - xyz_m(row)),
+                )
+            )
+    return np.array(protected), np.abs(same)
+
+
+def paris_errors_m(rows):
+    """After the first ten minutes."""
+    late = [row for row in rows if row["gps_tow_s"] >= rows[0]["gps_tow_s"] + 600]
+    return np.array([enu_m(position_m(row), PARIS_M) for row in late])
+
+
+def drive_against_glab_m():
+    """Horizontal distances to gLAB's track, and the lag behind it when faster than 5 m/s."""
+    ours = {row["gps_tow_s"]: row for row in bar_drive() if row["lat_deg"] is not None}
+    offsets, lags = [], []
+    for theirs in table("bar-drive/glab-epochs.csv"):
+        if row := ours.get(round(float(theirs["gps_tow_s"]))):
+            offsets.append(enu_m(position_m(row), xyz_m(theirs)))
+            if (row["speed_mps"] or 0) > 5:
+                course = np.radians(row["course_deg"])
+                lags.append(-offsets[-1][:2] @ (np.sin(course), np.cos(course)))
+    return horizontal(np.array(offsets)), np.array(lags)
+
+
+def faulty_against_clean_m():
+    """By second of the week, how far the faults moved the position, in three dimensions."""
+    pairs = zip(bar_drive(), bar_drive("bar-drive/faulty"), strict=True)
+    return {
+        clean["gps_tow_s"]: np.inf
+        if faulty["lat_deg"] is None
+        else np.linalg.norm(position_m(faulty) - position_m(clean))
+        for clean, faulty in pairs
+        if clean["lat_deg"] is not None
+    }

@@ -1,0 +1,99 @@
+"""The recordings and simulations that several tests and the accuracy benchmark share."""
+
+import csv
+from functools import cache
+
+import numpy as np
+
+from tests.support.earth import enu_m, position_m
+from tests.support.needs import recording
+from tribar.api import solve
+from tribar.core.engine import Engine
+from tribar.formats.fields import fix_fields
+from tribar.offline import feed
+from tribar.offline.inputs import sort_inputs
+from tribar.settings import bar_names, engine_config, with_defaults
+from tribar.sim import simulate
+
+BAR = ("rear", "middle", "front")
+PARIS_M = np.array([4202777.228, 171368.204, 4778660.332])
+AS_GLAB = {"solver.stage": "snapshot", "solver.smoothing_s": 0, "solver.min_cn0_dbhz": 33}
+
+
+def paris_files():
+    folder = recording("egnos-paris")
+    return [folder / "opmt1610.16o", folder / "brdc1610.16n", *sorted(folder.glob("*.ems"))]
+
+
+def bar_files(folder="bar-drive"):
+    return [recording(f"{folder}/{name}.ubx") for name in BAR]
+
+
+@cache
+def bar_drive(folder="bar-drive"):
+    return list(solve(bar_files(folder)))
+
+
+@cache
+def paris():
+    return list(solve(paris_files()))
+
+
+def table(name):
+    with recording(name).open() as file:
+        return list(csv.DictReader(file))
+
+
+def xyz_m(row):
+    return np.array([float(row[key]) for key in ("x_m", "y_m", "z_m")])
+
+
+def engine_steps(paths, settings):
+    """Each of the core's fixes, with the sky that it was solved in."""
+    inputs = sort_inputs(paths, [], [])
+    config = engine_config(with_defaults(settings), len(inputs.receivers))
+    engine = Engine(config, feed.aiding(inputs))
+    for fix in feed.fixes_from_files(engine, inputs.receivers):
+        yield fix, engine.solver.sky
+
+
+class Simulated:
+    """The engine's fixes on a simulation. It is given the bytes and the bar's offsets, no more."""
+
+    def __init__(self, setup, settings=None, receivers=None, ticks=None):
+        receivers = receivers or range(len(setup.offsets_m))
+        offsets = [list(setup.offsets_m[k]) for k in receivers]
+        settings = with_defaults({"bar.offsets_m": offsets, **(settings or {})})
+        engine = Engine(engine_config(settings, len(offsets)))
+        names = bar_names(settings, len(offsets))
+        self.fixes, self.rows, truths = [], [], {}
+        for tick in ticks or simulate(setup):
+            truths[tick.truth.gps_week, round(tick.truth.gps_tow_s, 3)] = tick
+            for number, k in enumerate(receivers):
+                if not engine.add_bytes(number, tick.streams[k]):
+                    engine.aligner.stop_waiting(number)
+            self.fixes += engine.fixes()
+        for fix in self.fixes:
+            row = fix_fields(fix, names)
+            tick = truths[row["gps_week"], row["gps_tow_s"]]
+            row |= {"elapsed_s": tick.elapsed_s, "truth": tick.truth, "fix": fix, "error_m": None}
+            if row["lat_deg"] is not None:
+                row["error_m"] = enu_m(position_m(row), np.array(tick.truth.ecef_m))
+            if row["mode"] == "sbas":
+                assert np.hypot(*row["error_m"][:2]) < row["hpl_m"], row
+                assert abs(row["error_m"][2]) < row["vpl_m"], row
+            self.rows.append(row)
+
+    def between(self, start_s, end_s=np.inf):
+        rows = [row for row in self.rows if start_s <= row["elapsed_s"] < end_s]
+        assert rows
+        return rows
+
+    def values(self, field, start_s, end_s=np.inf):
+        return {row[field] for row in self.between(start_s, end_s)}
+
+    def errors_m(self, start_s, end_s=np.inf):
+        return np.array([row["error_m"] for row in self.between(start_s, end_s)])
+
+    def largest_step_m(self, start_s, end_s=np.inf):
+        return np.linalg.norm(np.diff(self.errors_m(start_s, end_s), axis=0), axis=1).max()
