@@ -34,6 +34,10 @@ def _is_text(value: Any) -> bool:
     return isinstance(value, str) and value.isprintable() and value != ""
 
 
+def _is_name(value: Any) -> bool:
+    return _is_text(value) and " " not in value
+
+
 def _is_offset(value: Any) -> bool:
     parts = value if isinstance(value, list) and len(value) == 3 else [value]
     return all(_is_number(part, -_MAX_OFFSET_M, _MAX_OFFSET_M) for part in parts)
@@ -69,13 +73,13 @@ SETTINGS = {
     "receivers.names": Setting(
         [],
         "a list of different names without spaces",
-        lambda v: _each_receiver(v, lambda n: _is_text(n) and " " not in n) and len(set(v)) == len(v),
+        lambda v: _each_receiver(v, _is_name) and len(set(v)) == len(v),
     ),
     "receivers.baud": _whole(115_200, 1_200, 3_000_000),
     "receivers.simulated": Setting(False, "true or false", lambda v: isinstance(v, bool)),
     "bar.offsets_m": Setting(
         [],
-        f"a list with, for each receiver, metres forward or [forward, right, up], to {_MAX_OFFSET_M}",
+        f"a list of metres forward, or of [forward, right, up], each within {_MAX_OFFSET_M}",
         lambda v: _each_receiver(v, _is_offset),
     ),
     "bar.vehicle": _choice("ground", "air"),
@@ -93,7 +97,7 @@ SETTINGS = {
     "web.status_file": Setting("status.json", "a path", _is_text),
     "web.host": Setting("127.0.0.1", "an address", _is_text),
     "web.port": _whole(8080, 0, 65_535),
-}  # fmt: skip
+}
 
 
 def with_defaults(chosen: Settings) -> Settings:
@@ -158,6 +162,12 @@ def bar_offsets_m(settings: Settings, count: int) -> tuple[tuple[float, float, f
     return tuple((o[0], o[1], o[2]) if isinstance(o, list) else (o, 0, 0) for o in offsets)
 
 
+def geo_prns(settings: Settings) -> tuple[int, ...] | None:
+    """None for all."""
+    prns = settings["sbas.prn"]
+    return None if prns == "all" else tuple(prns) if isinstance(prns, list) else (prns,)
+
+
 def log_folder(settings: Settings) -> Path:
     return _expanded(settings["log.folder"])
 
@@ -168,10 +178,9 @@ def status_file(settings: Settings) -> Path:
 
 def engine_config(settings: Settings, receiver_count: int) -> Config:
     offsets_m = bar_offsets_m(settings, receiver_count)
-    prns = settings["sbas.prn"]
     return Config(
         offsets_um=tuple((_um(forward), _um(right), _um(up)) for forward, right, up in offsets_m),
-        geo_prns=None if prns == "all" else tuple(prns) if isinstance(prns, list) else (prns,),
+        geo_prns=geo_prns(settings),
         mask=round(settings["solver.mask_deg"] * TURN / 360),
         min_cn0_dbhz=settings["solver.min_cn0_dbhz"],
         smoothing_ns=round(settings["solver.smoothing_s"] * SECOND),

@@ -1,11 +1,13 @@
 """The recordings and simulations that several tests and the accuracy benchmark share."""
 
 import csv
+import re
+from datetime import datetime
 from functools import cache
 
 import numpy as np
 
-from tests.support.earth import enu_m, position_m
+from tests.support.earth import ecef_m, enu_m, position_m
 from tests.support.needs import recording
 from tribar.api import solve
 from tribar.core.engine import Engine
@@ -97,3 +99,33 @@ class Simulated:
 
     def largest_step_m(self, start_s, end_s=np.inf):
         return np.linalg.norm(np.diff(self.errors_m(start_s, end_s), axis=0), axis=1).max()
+
+
+def rtk_track_m(name):
+    """By second of the week: the position of an RTKLIB .pos file, whose times are GPS time."""
+    track = {}
+    for line in recording(name).read_text().splitlines():
+        if not line.startswith("%"):
+            date, time, lat, lon, height = line.split()[:5]
+            moment = datetime.strptime(f"{date} {time}", "%Y/%m/%d %H:%M:%S.%f")
+            tow_s = (moment - datetime(1980, 1, 6)).total_seconds() % 604_800
+            track[round(tow_s * 20) / 20] = ecef_m(float(lat), float(lon), float(height))
+    return track
+
+
+def gga_track_m(name, day_of_week, leap_seconds):
+    """The same from a receiver's own RTK, fixed or float, in its GGA sentences."""
+    pattern = (
+        rb"GGA,(\d\d)(\d\d)([\d.]+),(\d\d)([\d.]+),([NS]),(\d{3})([\d.]+),([EW]),[45],"
+        rb"\d+,[\d.]+,([-\d.]+),M,([-\d.]+)"
+    )
+    track = {}
+    for found in re.findall(pattern, recording(name).read_bytes()):
+        hour, minute, second, lat, lat_min, ns, lon, lon_min, ew, altitude, geoid = found
+        tow_s = (day_of_week * 24 + int(hour)) * 3600 + int(minute) * 60 + float(second)
+        track[round(tow_s) + leap_seconds] = ecef_m(
+            (int(lat) + float(lat_min) / 60) * (1 if ns == b"N" else -1),
+            (int(lon) + float(lon_min) / 60) * (1 if ew == b"E" else -1),
+            float(altitude) + float(geoid),
+        )
+    return track

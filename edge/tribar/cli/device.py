@@ -40,9 +40,8 @@ def demo(
     """Show the real service and page on simulated receivers."""
     import tempfile
 
-    from tribar_web.server import serving
-
     from tribar.appliance.demo import run_demo
+    from tribar_web.server import serving
 
     stop = stop_on_signal()
     with tempfile.TemporaryDirectory(prefix="tribar-demo-") as scratch:

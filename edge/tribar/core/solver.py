@@ -8,7 +8,7 @@ from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
 from tribar.core.fix import Fix
 from tribar.core.fixed.units import METRE, SECOND
-from tribar.core.fixed.vectors import Vector, add, length, scale, subtract, weighted_mean
+from tribar.core.fixed.vectors import ZERO, Vector, add, length, scale, subtract, weighted_mean
 from tribar.core.geodesy import Place
 from tribar.core.position.kalman import Estimate
 from tribar.core.position.locate import locate, on_earth
@@ -28,6 +28,7 @@ class Solver:
     def __init__(self, config: Config) -> None:
         self.broadcast = Broadcast(config.geo_prns)
         self.sky: Sky | None = None
+        self.readings: dict[int, Reading] = {}
         self._config = config
         self._tracks = [Track(config) for _ in config.offsets_um]
         self._vote = Vote(config.offsets_um)
@@ -37,7 +38,7 @@ class Solver:
 
     def solve(self, time_ns: int, epochs: dict[int, Epoch]) -> Fix:
         sky, readings = self._read(time_ns, epochs)
-        self.sky = sky or self.sky
+        self.sky, self.readings = sky or self.sky, readings
         verdict = self._vote.take(readings, time_ns)
         estimates = {}
         for k, reading in readings.items():
@@ -67,10 +68,8 @@ class Solver:
             sky = Sky(self.broadcast, time_ns, Place(guess_um), prns, self._config.mask, trends)
             readings = {k: self._tracks[k].read(epoch, sky) for k, epoch in epochs.items()}
             found_um = [r.snapshot.estimate.offset_um for r in readings.values() if r.snapshot]
-            miss_um = (
-                min(found_um, key=lambda offset: (length(offset), offset)) if found_um else None
-            )
-            if miss_um is None or length(miss_um) <= tolerance_um:
+            miss_um = _most_central(found_um) if found_um else ZERO
+            if length(miss_um) <= tolerance_um:
                 return sky, readings
             guess_um = sky.place.point_at(miss_um)
             tolerance_um *= 2
@@ -129,3 +128,9 @@ class Solver:
 def _velocity(readings: dict[int, Reading], verdict: Verdict) -> "Vector | None":
     known = [v for v in [readings[k].velocity_um_s for k in verdict.trusted] if v]
     return weighted_mean(known, [1] * len(known)) if known else None
+
+
+def _most_central(offsets_um: list[Vector]) -> Vector:
+    """So that one receiver far astray cannot pull the sky's place away from the others."""
+    spreads_um = [sum([length(subtract(a, b)) for b in offsets_um]) for a in offsets_um]
+    return min(zip(spreads_um, map(length, offsets_um), offsets_um))[2]

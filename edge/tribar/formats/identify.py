@@ -24,30 +24,40 @@ class Kind(Enum):
 
 
 def identify(path: Path) -> Kind:
-    if path.exists() and not (path.is_file() or path.is_dir()):
-        raise TribarError(f"{path}: a pipe or device. Save its data to a file first")
-    head = next(read_pieces(path, _HEAD_BYTES), b"")
-    text = head.decode(encoding_of(head), errors="replace")
-    if not text.strip():
-        raise TribarError(f"{path}: the file is empty")
+    head, lines = _beginning(path)
     if head.startswith(b"SQLite format 3\0"):
         return Kind.LOG
     for magic, name in _PACKED.items():
         if head.startswith(magic):
             raise TribarError(f"{path}: {name}. Unpack it first")
-    lines = [line for line in text.splitlines() if line.strip()][:20]
     if "CRINEX VERS" in lines[0]:
         raise TribarError(f"{path}: Hatanaka-compressed RINEX. Unpack it with crx2rnx first")
     for line in lines:
         if "RINEX VERSION / TYPE" in line:
             return _rinex_kind(path, line)
-    if any(looks_like_sbas(line) for line in lines):
+    if is_sbas_text(path):
         return Kind.SBAS
     if _has_raw_measurements(path):
         return Kind.UBX
     if _NMEA.search(head) or head.count(SYNC) > 8:
         raise TribarError(f"{path}: a receiver's log, but without UBX RXM-RAWX or RXM-RAW messages")
     raise TribarError(f"{path}: not UBX, RINEX, EMS, .sbs or a Tribar log")
+
+
+def is_sbas_text(path: Path) -> bool:
+    return any(map(looks_like_sbas, _beginning(path)[1]))
+
+
+def _beginning(path: Path) -> tuple[bytes, list[str]]:
+    """The first bytes, and the first lines that are not blank."""
+    if path.exists() and not (path.is_file() or path.is_dir()):
+        raise TribarError(f"{path}: a pipe or device. Save its data to a file first")
+    head = next(read_pieces(path, _HEAD_BYTES), b"")
+    text = head.decode(encoding_of(head), errors="replace")
+    lines = [line for line in text.splitlines() if line.strip()]
+    if not lines:
+        raise TribarError(f"{path}: the file is empty")
+    return head, lines[:20]
 
 
 def _rinex_kind(path: Path, line: str) -> Kind:

@@ -19,7 +19,8 @@ def header_record(line: str) -> tuple[str, str]:
 
 
 def read_header(lines: Lines) -> Header:
-    version, records = 0, []
+    version = 0
+    records: list[tuple[str, str]] = []
     for line in lines:
         label, content = header_record(line)
         if label == "RINEX VERSION / TYPE":

@@ -35,8 +35,8 @@ def baseline(start: Reading, end: Reading) -> "Estimate | None":
         (
             prn,
             start.signals[prn].sight.direction,
-            end.codes[prn][0] - start.codes[prn][0],
-            end.codes[prn][1] + start.codes[prn][1],
+            end.codes[prn].range_um - start.codes[prn].range_um,
+            end.codes[prn].typical_um2 + start.codes[prn].typical_um2,
         )
         for prn in sorted(start.snapshot.used & end.snapshot.used)
     ]
@@ -56,7 +56,7 @@ def too_long(measured: Estimate, spacing_um: int) -> bool:
 class Closure:
     """The antenna nearest the array's middle, against where the others say that it should be.
 
-    On the bar this is (rear + front) / 2 - middle; on a cross, the mean of the ends less the centre.
+    On the bar this is (rear + front) / 2 - middle; on a cross, the ends' mean less the centre.
     """
 
     def __init__(self, members: list[int], offsets_um: tuple[Vector, ...]) -> None:

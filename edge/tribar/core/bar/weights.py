@@ -19,15 +19,17 @@ from tribar.core.fixed.vectors import (
     times,
 )
 
-# Missing the point by this much costs as much as the best receiver's own error.
-_TOLERANCE_UM = 20 * MILLIMETRE
+# Missing the point by a twentieth of the best receiver's standard deviation costs as much as that
+# receiver's error. So the miss is centimetres, unless the positions are uncertain by many metres.
+_MISS_COST = 20**2
+_MIN_TOLERANCE_UM2 = (10 * MILLIMETRE) ** 2
 
 
 def weights_for_origin(offsets_um: list[Vector], variances_um2: list[int]) -> list[int]:
     """The least noisy weights that reach offset zero, or come as near to it as any can."""
     least_um2 = min(variances_um2)
     precisions = [max(1, ONE * least_um2 // max(1, variance)) for variance in variances_um2]
-    spread = diagonal(_TOLERANCE_UM**2)
+    spread = diagonal(max(_MIN_TOLERANCE_UM2, least_um2 // _MISS_COST))
     centre: Vector = ZERO
     for offset_um, precision in zip(offsets_um, precisions):
         spread = matrix_add(spread, matrix_scale(outer(offset_um), precision, ONE))

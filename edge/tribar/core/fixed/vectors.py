@@ -7,7 +7,8 @@ try:
     Vector = tuple[int, int, int]
     Symmetric = tuple[int, int, int, int, int, int]
 except TypeError:  # MicroPython cannot subscript a type, and ignores annotations anyway
-    Vector = Symmetric = tuple  # type: ignore[misc, assignment]
+    Vector = tuple  # type: ignore[misc]
+    Symmetric = tuple  # type: ignore[misc]
 
 try:
     from operator import mul

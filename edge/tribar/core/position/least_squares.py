@@ -11,7 +11,7 @@ from tribar.core.fixed.vectors import Symmetric, Vector, dot, inverse, matrix_sc
 try:
     Row = tuple[int, Vector, int, int]  # PRN, direction, residual, variance
 except TypeError:  # MicroPython cannot subscript a type
-    Row = tuple  # type: ignore[misc, assignment]
+    Row = tuple  # type: ignore[misc]
 
 UNKNOWNS = 4
 _WEIGHT_BITS = 28

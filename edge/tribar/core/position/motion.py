@@ -19,6 +19,8 @@ from tribar.core.position.signals import Signal
 # One standard deviation each, generous enough for a car braking or an aircraft in a steep turn.
 _ACCELERATION_UM_S2 = 3 * METRE
 _JERK_UM_S3 = 2 * METRE
+# Doppler stands in where the carrier is lost, among reflections, and there its errors come in runs.
+_DOPPLER_RUN = 10
 
 
 def carrier_motion(
@@ -55,7 +57,7 @@ def carrier_motion(
 
 def doppler_motion(before: Fit, now: Fit, interval_ns: int) -> Estimate:
     """The mean of the two velocities is exact at any steady acceleration."""
-    covariance = matrix_add(before.covariance, now.covariance)
+    covariance = matrix_scale(matrix_add(before.covariance, now.covariance), _DOPPLER_RUN, 1)
     jerk_um = _JERK_UM_S3 * interval_ns**3 // (12 * SECOND**3)
     return Estimate(
         scale(add(before.offset, now.offset), interval_ns, 2 * SECOND),

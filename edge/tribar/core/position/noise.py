@@ -6,6 +6,7 @@ from tribar.core.sky.sight import Sight
 
 _RECEIVER_VARIANCE_UM2 = (360 * MILLIMETRE) ** 2
 _STREET_VARIANCE_UM2 = (700 * MILLIMETRE) ** 2
+_STREET_TAIL_FACTOR = 3
 _SETTLED_NS = 100 * SECOND
 _UNSMOOTHED_FACTOR = 3
 
@@ -27,13 +28,18 @@ def airborne_code_um2(sight: Sight) -> int:
     return _RECEIVER_VARIANCE_UM2 + multipath_um * multipath_um
 
 
-def code_um2(sight: Sight, weak: int, smoothed_ns: int, airborne: bool) -> int:
-    """In a street a weak signal is a reflected one. Young smoothing has removed little of it."""
-    variance_um2 = airborne_code_um2(sight)
-    if not airborne:
-        variance_um2 += _STREET_VARIANCE_UM2 * weak >> BITS
-    unsettled_ns = max(0, _SETTLED_NS - smoothed_ns)
-    return variance_um2 + variance_um2 * (_UNSMOOTHED_FACTOR - 1) * unsettled_ns // _SETTLED_NS
+def code_um2(sight: Sight, weak: int, smoothed_ns: int, airborne: bool) -> tuple[int, int]:
+    """The typical variance, and one that bounds the error's tails.
+
+    In a street a weak signal is often a reflected one. Young smoothing has removed little of it.
+    """
+    air_um2 = airborne_code_um2(sight)
+    street_um2 = 0 if airborne else _STREET_VARIANCE_UM2 * weak >> BITS
+    youth_ns = _SETTLED_NS + (_UNSMOOTHED_FACTOR - 1) * max(0, _SETTLED_NS - smoothed_ns)
+    return (
+        (air_um2 + street_um2) * youth_ns // _SETTLED_NS,
+        (air_um2 + _STREET_TAIL_FACTOR * street_um2) * youth_ns // _SETTLED_NS,
+    )
 
 
 def carrier_step_um2(sight: Sight, weak: int, interval_ns: int) -> int:

@@ -10,7 +10,7 @@ from tribar.core.position.kalman import Estimate
 from tribar.core.position.least_squares import Fit
 from tribar.core.position.signals import Signal, doppler_velocity, signals_at_instant, usable
 from tribar.core.position.smoothing import MAX_GAP_NS, Arc
-from tribar.core.position.snapshot import Codes, solve_snapshot
+from tribar.core.position.snapshot import Code, solve_snapshot
 from tribar.core.sky.view import Sky
 
 
@@ -41,7 +41,7 @@ class Reading:
         if before and before_um:
             self.motion, slipped = self._motion(before, before_um)
         self.arcs: dict[int, Arc] = self._arcs(before, slipped, config.smoothing_ns)
-        self.codes: Codes = self._codes(config)
+        self.codes: dict[int, Code] = self._codes(config)
         self.snapshot = solve_snapshot(self.codes, sky, strict=config.snapshot_only)
 
     def _motion(self, before: "Reading", before_um: Vector) -> tuple["Estimate | None", set[int]]:
@@ -80,17 +80,18 @@ class Reading:
                 arcs[prn] = Arc(signal.difference_um)
         return arcs
 
-    def _codes(self, config: Config) -> Codes:
+    def _codes(self, config: Config) -> dict[int, Code]:
         codes = {}
+        # Sparse epochs leave the smoothing few samples to average.
+        window_ns = max(0, config.smoothing_ns - self.interval_ns)
         for prn, signal in self.signals.items():
-            arc = self.arcs.get(prn)
+            sight, arc = signal.sight, self.arcs.get(prn)
             code_um = signal.code_um + (arc.level_um - signal.difference_um if arc else 0)
+            smoothed_ns = min(arc.age_ns, window_ns) if arc else 0
+            typical_um2, bound_um2 = noise.code_um2(
+                sight, signal.weak, smoothed_ns, config.airborne
+            )
             if config.snapshot_only:
-                variance_um2 = noise.airborne_code_um2(signal.sight)
-            else:
-                smoothed_ns = min(arc.age_ns, config.smoothing_ns) if arc else 0
-                variance_um2 = noise.code_um2(
-                    signal.sight, signal.weak, smoothed_ns, config.airborne
-                )
-            codes[prn] = code_um, variance_um2
+                bound_um2 = noise.airborne_code_um2(sight)
+            codes[prn] = Code(code_um, typical_um2, bound_um2)
         return codes

@@ -8,21 +8,27 @@ from tribar.core.position.least_squares import Fit, fits_without_faults
 from tribar.core.position.levels import Levels, covering, protection_levels, tightest
 from tribar.core.sky.view import RangeModel, Sky
 
-try:
-    Codes = dict[
-        int, tuple[int, int]
-    ]  # by PRN: the code at the sky's instant, and its own variance
-except TypeError:  # MicroPython cannot subscript a type
-    Codes = dict  # type: ignore[misc, assignment]
-
 # A solution this uncertain, from a few satellites at the edge of a service, may lose to plain GPS.
 _POOR_VARIANCE_UM2 = 200 * SQUARE_METRE
+
+
+class Code:
+    """A smoothed code at the sky's instant, and the variances of the receiver's own error in it."""
+
+    __slots__ = ("bound_um2", "range_um", "typical_um2")
+
+    def __init__(self, range_um: int, typical_um2: int, bound_um2: int) -> None:
+        self.range_um = range_um
+        self.typical_um2 = typical_um2
+        self.bound_um2 = bound_um2
 
 
 class Snapshot:
     """`levels` only in mode SBAS. `rejected`: the satellites that failed the residual test."""
 
-    def __init__(self, mode: str, solutions: list[tuple[RangeModel, list[Fit]]], codes: Codes):
+    def __init__(
+        self, mode: str, solutions: list[tuple[RangeModel, list[Fit]]], codes: dict[int, Code]
+    ) -> None:
         self.mode = mode
         self.geo_prns = [model.geo_prn for model, _ in solutions if model.geo_prn]
         self.used = {row[0] for _, fits in solutions for row in fits[0].rows}
@@ -38,7 +44,7 @@ class Snapshot:
             self.levels = tightest([levels.moved_to(self.estimate.offset_um) for levels in own])
 
 
-def solve_snapshot(codes: Codes, sky: Sky, strict: bool) -> "Snapshot | None":
+def solve_snapshot(codes: dict[int, Code], sky: Sky, strict: bool) -> "Snapshot | None":
     """In the best mode there is. Unless `strict`, a poor one gives way to a much better one."""
     best = None
     for mode in SOLVED_MODES:
@@ -55,15 +61,14 @@ def solve_snapshot(codes: Codes, sky: Sky, strict: bool) -> "Snapshot | None":
     return best
 
 
-def _fits(codes: Codes, model: RangeModel, sky: Sky) -> list[Fit]:
+def _fits(codes: dict[int, Code], model: RangeModel, sky: Sky) -> list[Fit]:
     rows = []
     for prn in sorted(codes):
         if prn in model.ranges:
-            sight = sky.sights[prn]
-            code_um, own_um2 = codes[prn]
+            sight, code = sky.sights[prn], codes[prn]
             range_um, model_um2 = model.ranges[prn]
-            variance_um2 = model_um2 + sight.troposphere_variance_um2 + own_um2
-            rows.append((prn, sight.direction, code_um - range_um, variance_um2))
+            variance_um2 = model_um2 + sight.troposphere_variance_um2 + code.bound_um2
+            rows.append((prn, sight.direction, code.range_um - range_um, variance_um2))
     return fits_without_faults(rows)
 
 

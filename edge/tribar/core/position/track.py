@@ -24,7 +24,9 @@ from tribar.core.position.snapshot import Snapshot
 from tribar.core.sky.view import Sky
 
 # Snapshots this close in time share their errors, and together count as one.
-_CORRELATION_NS = 60 * SECOND
+_CORRELATION_NS = 30 * SECOND
+# Snapshots that contradict the filter are taken for reflections at first, then believed.
+_PATIENCE_NS = 5 * SECOND
 # After this long on plain GPS the filter has taken on its bias, and starts afresh with SBAS.
 _UNCORRECTED_NS = 60 * SECOND
 _USELESS_MOTION_UM2 = (100 * METRE) ** 2
@@ -38,6 +40,7 @@ class Track:
         self._reading: Reading | None = None
         self._covariance: Symmetric | None = None
         self._corrected_ns = 0
+        self._agreed_ns = 0
         self.position_um: Vector | None = None
 
     def read(self, epoch: Epoch, sky: Sky) -> Reading:
@@ -67,18 +70,24 @@ class Track:
     def _updated(
         self, predicted: "Estimate | None", snapshot: Snapshot, reading: Reading
     ) -> Estimate:
-        own = snapshot.estimate
+        time_ns, own = reading.time_ns, snapshot.estimate
         if snapshot.mode != GPS:
-            if reading.time_ns - self._corrected_ns > _UNCORRECTED_NS:
+            if time_ns - self._corrected_ns > _UNCORRECTED_NS:
                 predicted = None
-            self._corrected_ns = reading.time_ns
-        if predicted is None:
-            return own
-        gap_um = subtract(own.offset_um, predicted.offset_um)
-        if chi_square(gap_um, matrix_add(own.covariance, predicted.covariance)) > chi_square_limit(
-            3
-        ):
-            return own
-        interval_ns = min(reading.interval_ns, _CORRELATION_NS)
-        diluted = matrix_scale(own.covariance, _CORRELATION_NS, interval_ns)
-        return predicted.joined(Estimate(own.offset_um, diluted))
+            self._corrected_ns = time_ns
+        interval_ns = min(reading.interval_ns or SECOND, _CORRELATION_NS)
+        diluted = Estimate(
+            own.offset_um, matrix_scale(own.covariance, _CORRELATION_NS, interval_ns)
+        )
+        if predicted and _agree(predicted, own):
+            self._agreed_ns = time_ns
+            return predicted.joined(diluted)
+        if predicted and time_ns - self._agreed_ns <= _PATIENCE_NS:
+            return predicted
+        self._agreed_ns = time_ns
+        return diluted
+
+
+def _agree(a: Estimate, b: Estimate) -> bool:
+    gap_um = subtract(a.offset_um, b.offset_um)
+    return chi_square(gap_um, matrix_add(a.covariance, b.covariance)) <= chi_square_limit(3)

@@ -8,7 +8,7 @@ from tribar.core.fixed.units import BITS, ONE
 try:
     Point = tuple[int, int]
 except TypeError:  # MicroPython cannot subscript a type
-    Point = tuple  # type: ignore[misc, assignment]
+    Point = tuple  # type: ignore[misc]
 
 
 class Cell:

@@ -46,6 +46,10 @@ SLOW_TIMEOUT_NS = 360 * SECOND
 # Four blocks lost in a row could hide an alert.
 MAX_BLOCK_SPACING_NS = 4 * SECOND
 
-PROVIDERS = {
+_PROVIDERS = {
     0: "WAAS", 1: "EGNOS", 2: "MSAS", 3: "GAGAN", 4: "SDCM", 5: "BDSBAS", 6: "KASS", 8: "SouthPAN",
 }  # fmt: skip
+
+
+def provider_name(provider_id: "int | None") -> "str | None":
+    return None if provider_id is None else _PROVIDERS.get(provider_id, f"provider {provider_id}")

@@ -3,7 +3,7 @@
 from tribar.core.broadcast import Broadcast
 from tribar.core.fix import GeoReport
 from tribar.core.geodesy import Place
-from tribar.core.sbas.tables import PROVIDERS
+from tribar.core.sbas.tables import provider_name
 from tribar.core.sky.corrections import Correction, Corrector
 from tribar.core.sky.sight import Sight
 
@@ -18,7 +18,7 @@ class Service:
     ) -> None:
         geo = broadcast.geos[prn]
         self.prn = prn
-        self.provider_id = provider_id = broadcast.provider_id(prn)
+        self.provider_id = broadcast.provider_id(prn)
         self.corrector = corrector = Corrector(geo, broadcast.gps, time_ns, place)
         self.corrected: dict[int, Correction] = {}
         self.protected: dict[int, Correction] = {}
@@ -35,9 +35,7 @@ class Service:
                 self.protected[satellite] = outcome
         self.report = GeoReport(
             prn=prn,
-            provider=None
-            if provider_id is None
-            else PROVIDERS.get(provider_id, f"provider {provider_id}"),
+            provider=provider_name(self.provider_id),
             test_mode=geo.in_test_mode(time_ns),
             corrected=len(self.corrected),
             protected=len(self.protected),

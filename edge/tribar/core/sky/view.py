@@ -86,7 +86,8 @@ class Sky:
         """A provider that serves this place bars a satellite from every solution."""
         for service in self.services:
             for prn, reason in service.reasons.items():
-                if reason == DO_NOT_USE and service.protected and self.sights.pop(prn, None):
+                if reason == DO_NOT_USE and service.protected and prn in self.sights:
+                    del self.sights[prn]
                     self.unseen[prn] = reason
 
     def _ionosphere_um(self, prn: int) -> tuple[int, int]:

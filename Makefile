@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint bench figures
+
+demo: .venv/run-installed
+	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
+
+test: .venv/dev-installed .venv/micropython-installed
+	$(BIN)/pytest $(ARGS)
+
+lint: .venv/dev-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+
+bench: .venv/dev-installed
+	$(BIN)/python -m benchmarks.speed
+
+figures: .venv/dev-installed
+	$(BIN)/python -m benchmarks.accuracy
+
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tribar needs Python 3.11 or later")'
+	$(PYTHON) -m venv .venv
+
+.venv/run-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/dev-installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/run-installed
+
+# Without npm, the one test that needs MicroPython skips.
+.venv/micropython-installed: | $(BIN)/pip
+	@if command -v npm >/dev/null; then \
+		npm install --silent --no-save --no-package-lock --prefix .venv/node \
+			@micropython/micropython-webassembly-pyscript@1.29.0-6 && touch $@ \
+			|| echo "MicroPython could not be installed"; \
+	fi

@@ -1,0 +1,1 @@
+"""Looking into recordings at a desk."""

@@ -1,0 +1,63 @@
+"""Which GEOs a recording holds, and what they sent, as the engine's own decoder sees it."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from tribar.core.broadcast import Broadcast
+from tribar.core.decode.frames import Framer
+from tribar.core.decode.navigation import navigation_data
+from tribar.core.decode.records import SBAS_PRNS, SbasBlock
+from tribar.core.fixed.units import SECOND, WEEK
+from tribar.core.sbas.block import TRANSIT_NS, message_type, sending_time_ns
+from tribar.core.sbas.tables import provider_name
+from tribar.errors import TribarError
+from tribar.formats.identify import is_sbas_text
+from tribar.formats.sbas_files import read_blocks
+from tribar.formats.text import read_pieces
+
+
+@dataclass(frozen=True)
+class GeoSurvey:
+    """The counts are by message type. `test_mode`: it sent MT0 at some time."""
+
+    prn: int
+    provider: str | None
+    test_mode: bool
+    decoded: dict[int, int]
+    skipped: dict[int, int]
+    refused: int
+
+
+def survey(path: Path) -> list[GeoSurvey]:
+    broadcast = Broadcast(None)
+    heard: dict[int, Counter[int]] = defaultdict(Counter)
+    for block in read_blocks(path) if is_sbas_text(path) else _ubx_blocks(path):
+        broadcast.add([block], block.sent_ns + TRANSIT_NS)
+        heard[block.prn][message_type(block.data)] += 1
+    if not heard:
+        raise TribarError(f"{path}: holds no SBAS block, as UBX, EMS or .sbs")
+    return [
+        GeoSurvey(
+            prn=prn,
+            provider=provider_name(broadcast.provider_id(prn)),
+            test_mode=geo.type_0_ns > 0,
+            decoded=geo.decoded_blocks,
+            skipped=heard[prn] - Counter(geo.decoded_blocks),
+            refused=geo.refused_blocks,
+        )
+        for prn, geo in sorted(broadcast.geos.items())
+    ]
+
+
+def _ubx_blocks(path: Path) -> Iterator[SbasBlock]:
+    """Only their order matters here, so a log needs no epochs to date them."""
+    framer = Framer()
+    last_ns: dict[int, int] = defaultdict(lambda: WEEK)
+    for piece in read_pieces(path, 65_536):
+        for frame in framer.feed(piece):
+            prn, data = navigation_data(*frame) or (0, b"")
+            if prn in SBAS_PRNS and (sent_ns := sending_time_ns(data, last_ns[prn] + 2 * SECOND)):
+                last_ns[prn] = sent_ns
+                yield SbasBlock(prn, sent_ns, data)

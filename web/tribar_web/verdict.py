@@ -1,0 +1,28 @@
+"""One plain answer to: can I trust this position?"""
+
+from tribar.appliance.status import Status
+
+GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
+
+
+def verdict(status: Status) -> tuple[str, str]:
+    """The verdict and its reason."""
+    fix, receivers = status["fix"], status["receivers"]
+    if not status["running"]:
+        return DO_NOT_USE, "the solver is not running"
+    if status["stale"]:
+        return DO_NOT_USE, "no measurements are coming from the receivers"
+    if fix["mode"] in ("none", "coast"):
+        return DO_NOT_USE, fix["reason"]
+    if fix["geometry"] == "fault" and fix["mode"] != "sbas":
+        return DO_NOT_USE, "the receivers disagree, and there is no error bound"
+    if fix["mode"] != "sbas":
+        return DEGRADED, f"no error bound ({fix['reason']})"
+    if missing := [receiver["name"] for receiver in receivers if receiver["state"] != "used"]:
+        return DEGRADED, f"working without {', '.join(missing)}"
+    if len(receivers) > 1 and fix["geometry"] != "ok":
+        return DEGRADED, "the receivers could not be checked against each other"
+    if "APV-I" not in fix["operations"].split():
+        return DEGRADED, "the error bound is wide"
+    agreement = ", and the receivers agree" if len(receivers) > 1 else ""
+    return GOOD, f"SBAS bounds the error{agreement}"
