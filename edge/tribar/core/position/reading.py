@@ -41,8 +41,17 @@ class Reading:
         if before and before_um:
             self.motion, slipped = self._motion(before, before_um)
         self.arcs: dict[int, Arc] = self._arcs(before, slipped, config.smoothing_ns)
+        # Sparse epochs leave the smoothing few samples to average.
+        self._window_ns = max(0, config.smoothing_ns - self.interval_ns)
         self.codes: dict[int, Code] = self._codes(config)
         self.snapshot = solve_snapshot(self.codes, sky, strict=config.snapshot_only)
+
+    def typical_smoothing_ns(self) -> int:
+        ages_ns = sorted([self._smoothed_ns(prn) for prn in self.signals])
+        return ages_ns[len(ages_ns) // 2]
+
+    def _smoothed_ns(self, prn: int) -> int:
+        return min(self.arcs[prn].age_ns, self._window_ns) if prn in self.arcs else 0
 
     def _motion(self, before: "Reading", before_um: Vector) -> tuple["Estimate | None", set[int]]:
         displacement, slipped = motion.carrier_motion(
@@ -82,16 +91,13 @@ class Reading:
 
     def _codes(self, config: Config) -> dict[int, Code]:
         codes = {}
-        # Sparse epochs leave the smoothing few samples to average.
-        window_ns = max(0, config.smoothing_ns - self.interval_ns)
         for prn, signal in self.signals.items():
             sight, arc = signal.sight, self.arcs.get(prn)
             code_um = signal.code_um + (arc.level_um - signal.difference_um if arc else 0)
-            smoothed_ns = min(arc.age_ns, window_ns) if arc else 0
             typical_um2, bound_um2 = noise.code_um2(
-                sight, signal.weak, smoothed_ns, config.airborne
+                sight, signal.weak, self._smoothed_ns(prn), config.airborne
             )
             if config.snapshot_only:
                 bound_um2 = noise.airborne_code_um2(sight)
-            codes[prn] = Code(code_um, typical_um2, bound_um2)
+            codes[prn] = Code(code_um, signal.code_um, typical_um2, bound_um2)
         return codes

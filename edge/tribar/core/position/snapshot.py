@@ -4,7 +4,7 @@ from tribar.core.fix import SBAS, SOLVED_MODES
 from tribar.core.fixed.units import SQUARE_METRE
 from tribar.core.fixed.vectors import matrix_scale, trace
 from tribar.core.position.kalman import Estimate
-from tribar.core.position.least_squares import Fit, fits_without_faults
+from tribar.core.position.least_squares import Fit, fit, fits_without_faults
 from tribar.core.position.levels import Levels, covering, protection_levels, tightest
 from tribar.core.sky.view import RangeModel, Sky
 
@@ -15,10 +15,11 @@ _POOR_VARIANCE_UM2 = 200 * SQUARE_METRE
 class Code:
     """A smoothed code at the sky's instant, and the variances of the receiver's own error in it."""
 
-    __slots__ = ("bound_um2", "range_um", "typical_um2")
+    __slots__ = ("bound_um2", "range_um", "raw_um", "typical_um2")
 
-    def __init__(self, range_um: int, typical_um2: int, bound_um2: int) -> None:
+    def __init__(self, range_um: int, raw_um: int, typical_um2: int, bound_um2: int) -> None:
         self.range_um = range_um
+        self.raw_um = raw_um
         self.typical_um2 = typical_um2
         self.bound_um2 = bound_um2
 
@@ -35,13 +36,29 @@ class Snapshot:
         offered = {prn for model, _ in solutions for prn in model.ranges if prn in codes}
         self.rejected = offered - self.used
         self.estimate = _joined([fits[0] for _, fits in solutions])
+        self._fits, self._codes = [fits[0] for _, fits in solutions], codes
         self.levels: Levels | None = None
         if mode == SBAS:
             own = [
-                covering([protection_levels(fit.offset, fit.covariance) for fit in fits])
+                covering([protection_levels(each.offset, each.covariance) for each in fits])
                 for _, fits in solutions
             ]
             self.levels = tightest([levels.moved_to(self.estimate.offset_um) for levels in own])
+
+    def unsmoothed(self) -> Estimate:
+        """The same solution from the raw codes.
+
+        A filter fed with means would average twice, and hold on to each arc's first errors.
+        """
+        noise_um = {prn: code.raw_um - code.range_um for prn, code in self._codes.items()}
+        fits = []
+        for smoothed in self._fits:
+            rows = [
+                (prn, direction, residual + noise_um[prn], variance)
+                for prn, direction, residual, variance in smoothed.rows
+            ]
+            fits.append(fit(rows) or smoothed)
+        return _joined(fits)
 
 
 def solve_snapshot(codes: dict[int, Code], sky: Sky, strict: bool) -> "Snapshot | None":

@@ -75,17 +75,19 @@ class Track:
             if time_ns - self._corrected_ns > _UNCORRECTED_NS:
                 predicted = None
             self._corrected_ns = time_ns
-        interval_ns = min(reading.interval_ns or SECOND, _CORRELATION_NS)
-        diluted = Estimate(
-            own.offset_um, matrix_scale(own.covariance, _CORRELATION_NS, interval_ns)
-        )
         if predicted and _agree(predicted, own):
             self._agreed_ns = time_ns
-            return predicted.joined(diluted)
+            return predicted.joined(_diluted(snapshot.unsmoothed(), reading.interval_ns))
         if predicted and time_ns - self._agreed_ns <= _PATIENCE_NS:
             return predicted
         self._agreed_ns = time_ns
-        return diluted
+        return _diluted(own, max(SECOND, reading.interval_ns, reading.typical_smoothing_ns()))
+
+
+def _diluted(estimate: Estimate, span_ns: int) -> Estimate:
+    """Weighted by how long a span of data it stands for, whatever the rate of epochs."""
+    covariance = matrix_scale(estimate.covariance, _CORRELATION_NS, min(span_ns, _CORRELATION_NS))
+    return Estimate(estimate.offset_um, covariance)
 
 
 def _agree(a: Estimate, b: Estimate) -> bool:
