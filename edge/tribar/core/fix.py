@@ -34,12 +34,16 @@ class ReceiverReport(Record):
 
 
 class SatelliteReport(Record):
-    """`direction` points east, north and up. `reason` is empty if the satellite was used."""
+    """`direction` points east, north and up. `reason` is empty if the satellite was used.
+
+    `sbas_reason` says why the best GEO does not protect it, also if it was used as plain GPS.
+    """
 
     prn: int
     direction: "Vector | None"
     cn0_dbhz: "int | None"
     reason: str
+    sbas_reason: str
 
 
 class GeoReport(Record):

@@ -153,6 +153,7 @@ def _satellites(scene: Scene, mode: str) -> tuple[SatelliteReport, ...]:
         for prn, observation in epoch.observations.items():
             strengths[prn] = max(strengths.get(prn, 0), observation.cn0_dbhz or 0)
     sights = scene.sky.sights if scene.sky else {}
+    sbas_reasons = scene.sky.services[0].reasons if scene.sky and scene.sky.services else {}
     used = {prn for snapshot in scene.snapshots.values() for prn in snapshot.used}
     return tuple(
         [
@@ -161,6 +162,7 @@ def _satellites(scene: Scene, mode: str) -> tuple[SatelliteReport, ...]:
                 direction=sights[prn].direction if prn in sights else None,
                 cn0_dbhz=strengths[prn] or None,
                 reason="" if prn in used else _why_unused(scene, prn, mode),
+                sbas_reason=sbas_reasons.get(prn, ""),
             )
             for prn in sorted(strengths)
         ]

@@ -79,6 +79,7 @@ def satellite_fields(satellite: SatelliteReport) -> Fields:
         "cn0_dbhz": satellite.cn0_dbhz,
         "used": not satellite.reason,
         "reason": satellite.reason,
+        "sbas_reason": satellite.sbas_reason,
     }
 
 

@@ -64,7 +64,7 @@ function showStatus(status) {
     `G${String(satellite.prn).padStart(2, "0")}`,
     number(satellite.elevation_deg, 0, "°"),
     number(satellite.cn0_dbhz, 0, " dB-Hz"),
-    satellite.reason || "used",
+    satellite.reason || (satellite.sbas_reason ? `used; ${satellite.sbas_reason}` : "used"),
   ]));
 }
 

@@ -8,7 +8,7 @@ from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
 from tribar.core.fix import GPS
 from tribar.core.fixed.chi_square import chi_square_limit
-from tribar.core.fixed.units import METRE, SECOND
+from tribar.core.fixed.units import METRE, MILLIMETRE, SECOND
 from tribar.core.fixed.vectors import (
     Symmetric,
     Vector,
@@ -29,6 +29,8 @@ _CORRELATION_NS = 30 * SECOND
 _PATIENCE_NS = 5 * SECOND
 # After this long on plain GPS the filter has taken on its bias, and starts afresh with SBAS.
 _UNCORRECTED_NS = 60 * SECOND
+# What no model takes out of the carrier adds up, 0.25 m in ten minutes, and more in height.
+_DRIFT_UM2_S = (10 * MILLIMETRE) ** 2
 _USELESS_MOTION_UM2 = (100 * METRE) ** 2
 
 
@@ -64,7 +66,9 @@ class Track:
             return None
         if trace(reading.motion.covariance) > _USELESS_MOTION_UM2:
             return None
-        before = Estimate(reading.place.offset_of(self.position_um), self._covariance)
+        drift_um2 = _DRIFT_UM2_S * reading.interval_ns // SECOND
+        covariance = matrix_add(self._covariance, (drift_um2, 0, 0, drift_um2, 0, 3 * drift_um2))
+        before = Estimate(reading.place.offset_of(self.position_um), covariance)
         return before.moved(reading.motion)
 
     def _updated(

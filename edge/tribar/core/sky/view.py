@@ -14,8 +14,6 @@ from tribar.core.sky.service import MIN_SATELLITES, Service, best_per_provider
 from tribar.core.sky.sight import Sight
 from tribar.core.sky.trend import Trend
 
-_NO_GEO = 0
-
 
 class RangeModel:
     """By PRN, the code expected at the sky's place and the variance of that expectation."""
@@ -63,9 +61,8 @@ class Sky:
         self.services = best_per_provider(self.all_services)
         self._bar_forbidden()
         self.trends = dict(trends)
-        for prn, sight in self.sights.items():
-            source, ionosphere_um = self._ionosphere_um(prn)
-            self.trends[prn] = Trend(trends.get(prn), sight, time_ns, place, source, ionosphere_um)
+        for prn in self.sights:
+            self.trends[prn] = self._trend(prn, trends.get(prn))
 
     def models(self, mode: str) -> list[RangeModel]:
         """One for each provider that can give this mode. Built when first asked for."""
@@ -90,11 +87,18 @@ class Sky:
                     del self.sights[prn]
                     self.unseen[prn] = reason
 
-    def _ionosphere_um(self, prn: int) -> tuple[int, int]:
-        for service in self.services:
-            if prn in service.corrected:
-                return service.prn, service.corrected[prn].ionosphere_um
-        return _NO_GEO, self._broadcast_ionosphere_um(self.sights[prn])[0]
+    def _trend(self, prn: int, before: "Trend | None") -> Trend:
+        """From the best corrections there are, but staying with a GEO for as long as it serves."""
+        sight, time_ns, place = self.sights[prn], self.time_ns, self.place
+        serving = [s for s in self.all_services if before and s.prn == before.source]
+        for service in serving + self.services:
+            correction = service.corrected.get(prn)
+            if correction:
+                delay_um = correction.ionosphere_um
+                satellite_um = correction.range_um - delay_um - sight.range_um
+                return Trend(before, sight, time_ns, place, service.prn, delay_um, satellite_um)
+        delay_um = self._broadcast_ionosphere_um(sight)[0]
+        return Trend(before, sight, time_ns, place, self._klobuchar.coefficients, delay_um, None)
 
     def _broadcast_ionosphere_um(self, sight: Sight) -> tuple[int, int]:
         return self._klobuchar.delay_um(
