@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from tests.support.earth import enu_m, horizontal, position_m
+from tests.support.earth import ecef_m, enu_m, horizontal, position_m
 from tests.support.needs import recording
 from tests.support.runs import (
     AS_GLAB,
@@ -16,6 +16,7 @@ from tests.support.runs import (
     table,
     xyz_m,
 )
+from tribar.api import solve
 from tribar.core.fixed.units import SECOND, WEEK
 
 
@@ -78,6 +79,13 @@ def paris_errors_m(rows):
     """After the first ten minutes."""
     late = [row for row in rows if row["gps_tow_s"] >= rows[0]["gps_tow_s"] + 600]
     return np.array([enu_m(position_m(row), PARIS_M) for row in late])
+
+
+def japan_error_m():
+    """Each SBAS fix of the old u-blox log, against the mean of RTKLIB's."""
+    rows = [row for row in solve(recording("msas-japan/ublox.ubx")) if row["mode"] == "sbas"]
+    rtklib_m = ecef_m(35.8729203, 138.3898212, 997.7)
+    return np.array([enu_m(position_m(row), rtklib_m) for row in rows])
 
 
 def drive_against_glab_m():

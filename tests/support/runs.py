@@ -75,6 +75,7 @@ class Simulated:
                 if not engine.add_bytes(number, tick.streams[k]):
                     engine.aligner.stop_waiting(number)
             self.fixes += engine.fixes()
+        self.solver = engine.solver
         for fix in self.fixes:
             row = fix_fields(fix, names)
             tick = truths[row["gps_week"], row["gps_tow_s"]]
