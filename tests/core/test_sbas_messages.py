@@ -65,10 +65,11 @@ def test_real_degradation_parameters():
             {122: ("SouthPAN", True), 134: ("KASS", False), 137: ("MSAS", False)}
             | dict.fromkeys((130, 143, 144), ("BDSBAS", True)),
         ),
-        # Its 29 seconds hold no MT17, so nothing in it names a provider.
+        # Its 29 seconds hold no MT17, so only the PRNs' allocation names the providers.
         (
             "ublox/egnos-frames-only.log",
-            {123: (None, True)} | dict.fromkeys((121, 127, 136), (None, False)),
+            {123: ("EGNOS", True), 127: ("GAGAN", False)}
+            | dict.fromkeys((121, 136), ("EGNOS", False)),
         ),
         ("egnos-paris/h00.ems", {120: ("EGNOS", False)}),
         ("ublox/waas-static.ubx", {133: ("WAAS", False), 138: ("WAAS", False)}),
@@ -82,6 +83,7 @@ def test_real_broadcasts_are_decoded_whole_with_provider_and_test_mode(name, exp
     geos = survey(recording(name))
     assert {geo.prn: (geo.provider, geo.test_mode) for geo in geos} == expected
     for geo in geos:
+        assert geo.named_by_mt17 == (name != "ublox/egnos-frames-only.log")
         assert geo.decoded
         assert set(geo.skipped) <= NOTHING_FOR_THE_USER
         assert geo.refused == 0

@@ -17,6 +17,18 @@ from tribar.formats.identify import is_sbas_text
 from tribar.formats.sbas_files import read_blocks
 from tribar.formats.text import read_pieces
 
+# As of 2026. Only for naming a GEO in a recording too short for MT17; the engine never sees it.
+_ALLOCATED_PRNS = {
+    "WAAS": (131, 133, 135, 138),
+    "EGNOS": (121, 123, 136, 150),
+    "MSAS": (129, 137, 139),
+    "GAGAN": (127, 128, 132),
+    "SDCM": (125, 140, 141),
+    "BDSBAS": (130, 143, 144),
+    "KASS": (134, 142),
+    "SouthPAN": (122, 124),
+}
+
 
 @dataclass(frozen=True)
 class GeoSurvey:
@@ -24,6 +36,7 @@ class GeoSurvey:
 
     prn: int
     provider: str | None
+    named_by_mt17: bool
     test_mode: bool
     decoded: dict[int, int]
     skipped: dict[int, int]
@@ -41,7 +54,8 @@ def survey(path: Path) -> list[GeoSurvey]:
     return [
         GeoSurvey(
             prn=prn,
-            provider=provider_name(broadcast.provider_id(prn)),
+            provider=provider_name(broadcast.provider_id(prn)) or _allocated_to(prn),
+            named_by_mt17=broadcast.provider_id(prn) is not None,
             test_mode=geo.type_0_ns > 0,
             decoded=geo.decoded_blocks,
             skipped=heard[prn] - Counter(geo.decoded_blocks),
@@ -49,6 +63,10 @@ def survey(path: Path) -> list[GeoSurvey]:
         )
         for prn, geo in sorted(broadcast.geos.items())
     ]
+
+
+def _allocated_to(prn: int) -> str | None:
+    return next((name for name, prns in _ALLOCATED_PRNS.items() if prn in prns), None)
 
 
 def _ubx_blocks(path: Path) -> Iterator[SbasBlock]:

@@ -18,7 +18,9 @@ def sbas(file: Path, config: Path | None, overrides: tuple[str, ...]) -> None:
     for geo in survey(file):
         if wanted is None or geo.prn in wanted:
             state = "test mode (MT0)" if geo.test_mode else "no MT0"
-            click.echo(f"PRN {geo.prn}: {geo.provider or 'provider unknown'}, {state}")
+            source = "" if geo.named_by_mt17 else " by its PRN (no MT17)"
+            provider = geo.provider + source if geo.provider else "provider unknown"
+            click.echo(f"PRN {geo.prn}: {provider}, {state}")
             click.echo(f"  decoded: {_counts(geo.decoded)}")
             click.echo(f"  skipped: {_counts(geo.skipped)}")
             if geo.refused:
