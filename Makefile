@@ -7,7 +7,7 @@ demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
 
 test: .venv/dev-installed .venv/micropython-installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

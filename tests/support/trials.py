@@ -1,7 +1,6 @@
 """Simulated accuracy, pooled over seeds, because shared errors change little within one run."""
 
 from collections import defaultdict
-from functools import cache
 
 import numpy as np
 
@@ -19,25 +18,27 @@ def summary_m(errors_m):
     return across, up, np.hypot(across, up)
 
 
-@cache
-def stage_errors_m(scenario, shared_errors, seeds):
+def stage_errors_m(scenario, shared_errors, seed):
     """By (stage, receivers): all errors, and those in turns of over a degree a second."""
-    errors, turning = defaultdict(list), []
-    for seed in range(1, seeds + 1):
-        setup = Setup(scenario, duration_s=900, seed=seed, shared_errors=shared_errors)
-        ticks = list(simulate(setup))
-        headings = np.unwrap([tick.truth.heading_deg for tick in ticks], period=360)
-        turning.append(np.abs(np.gradient(headings))[SETTLED_S:] > 1)
-        for stage in ("snapshot", "fused"):
-            settings = {
-                "solver.stage": stage,
-                "bar.vehicle": "air" if scenario == "flight" else "ground",
-            }
-            for receivers in ([1], [0, 1, 2]):
-                run = Simulated(setup, settings, receivers, ticks)
-                errors[stage, len(receivers)].append(run.errors_m(SETTLED_S))
-    turns = np.concatenate(turning)
-    return {key: (np.vstack(runs), np.vstack(runs)[turns]) for key, runs in errors.items()}
+    setup = Setup(scenario, duration_s=900, seed=seed, shared_errors=shared_errors)
+    ticks = list(simulate(setup))
+    headings = np.unwrap([tick.truth.heading_deg for tick in ticks], period=360)
+    turning = np.abs(np.gradient(headings))[SETTLED_S:] > 1
+    vehicle = "air" if scenario == "flight" else "ground"
+    errors = {}
+    for stage in ("snapshot", "fused"):
+        for receivers in ([1], [0, 1, 2]):
+            run = Simulated(
+                setup, {"solver.stage": stage, "bar.vehicle": vehicle}, receivers, ticks
+            )
+            errors_m = run.errors_m(SETTLED_S)
+            errors[stage, len(receivers)] = errors_m, errors_m[turning]
+    return errors
+
+
+def pooled(runs, part):
+    """The summary of `stage_errors_m`'s results: part 0 throughout, part 1 in turns."""
+    return {key: summary_m(np.vstack([run[key][part] for run in runs])) for key in runs[0]}
 
 
 def provider_errors_m(seeds):

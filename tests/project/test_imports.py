@@ -1,0 +1,51 @@
+"""Imports point toward the core, and the simulator stands apart from what it judges."""
+
+import ast
+
+import pytest
+
+from tests.support.needs import ROOT
+
+# Each may import only itself and those before it.
+LAYERS = (
+    "core", "errors", "formats", "settings", "receivers", "log", "offline", "analysis", "sim",
+    "appliance", "api", "tribar_web", "cli", "__main__",
+)  # fmt: skip
+ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
+# What these files import with a fallback for MicroPython.
+OPTIONAL = {"arrays.py": {"numpy"}, "record.py": {"typing"}}
+
+
+def imports_by_file():
+    for path in [*ROOT.glob("edge/tribar/**/*.py"), *ROOT.glob("web/tribar_web/*.py")]:
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        names = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert node.level == 0, path
+                names |= {f"{node.module}.{alias.name}" for alias in node.names}
+        yield path, parts[2] if parts[0] == "edge" else parts[1], names
+
+
+def layer_of(name):
+    return name.removeprefix("tribar.").split(".")[0]
+
+
+def test_imports_point_toward_the_core():
+    for path, layer, names in imports_by_file():
+        for name in [name for name in names if name.startswith("tribar")]:
+            assert LAYERS.index(layer_of(name)) <= LAYERS.index(layer), (path, name)
+
+
+@pytest.mark.parametrize(("layer", "allowed"), [("core", ON_MICROPYTHON), ("sim", None)])
+def test_the_core_and_the_simulator_stand_alone(layer, allowed):
+    files = [(path, names) for path, own, names in imports_by_file() if own == layer]
+    assert len(files) > 20
+    for path, names in files:
+        ours = {name for name in names if name.startswith("tribar")}
+        assert {layer_of(name) for name in ours} <= {layer}, path
+        if allowed:
+            outside = {name.split(".")[0] for name in names - ours}
+            assert outside <= allowed | OPTIONAL.get(path.name, set()), path
