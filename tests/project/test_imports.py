@@ -13,7 +13,7 @@ LAYERS = (
 )  # fmt: skip
 ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.
-OPTIONAL = {"arrays.py": {"numpy"}, "record.py": {"typing"}}
+OPTIONAL = {"arrays.py": {"numpy"}, "record.py": {"typing"}, "vectors.py": {"operator"}}
 
 
 def imports_by_file():

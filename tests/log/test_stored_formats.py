@@ -1,0 +1,55 @@
+"""Logs and settings of every released format still open.
+
+simulated-format-1.sqlite is what `tribar run` wrote for a simulated minute with two faults. It must
+never be made again. Expected values: the rows in it, and the simulator's truth.
+"""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.support.commands import logged_fixes, query, refusal
+from tests.support.earth import position_m
+from tribar.api import solve
+from tribar.settings import read_file
+
+TRUTH_AT_THE_END_M = (4172261.737, 856833.422, 4732301.003)
+
+
+@pytest.fixture
+def log(tmp_path):
+    return Path(shutil.copy(Path(__file__).with_name("simulated-format-1.sqlite"), tmp_path))
+
+
+def test_a_format_1_log_replays_whole_and_is_left_unchanged(log):
+    before = log.read_bytes()
+    stored, replayed = logged_fixes(log), list(solve(log))
+    assert len(stored) == 60
+    for old, new in zip(stored, replayed, strict=True):
+        assert old.keys() <= new.keys()
+        assert (new["utc"], new["excluded"]) == (old["utc"], old["excluded"])
+    assert replayed[-1]["mode"] == "sbas"
+    assert np.linalg.norm(position_m(replayed[-1]) - TRUTH_AT_THE_END_M) < 1
+    assert log.read_bytes() == before
+
+
+def test_every_format_1_setting_is_still_read(log, tmp_path):
+    stored = {row["key"]: row["value"] for row in query(log, "SELECT * FROM settings")}
+    (tmp_path / "a.toml").write_text("\n".join(f"{key} = {text}" for key, text in stored.items()))
+    assert len(stored) == 16
+    assert read_file(tmp_path / "a.toml").keys() == stored.keys()
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ("PRAGMA user_version = 999", "log format 999 needs a newer Tribar"),
+        ("PRAGMA application_id = 0", "an SQLite database, but not a Tribar log"),
+        ("DROP TABLE received", "cannot read the log: no such table: received"),
+    ],
+)
+def test_a_newer_foreign_or_damaged_database_is_refused(log, change, cause):
+    query(log, change)
+    assert refusal("solve", log) == f"tribar: {log}: {cause}"
