@@ -19,6 +19,7 @@ SAVINGS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "trimmed": lambda text: "\n".join(line.rstrip() for line in text.splitlines()).encode(),
     "blank end": lambda text: (text + "\n\n").encode(),
+    "pasted": lambda text: text.replace(" ", "\xa0").encode(),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 
@@ -38,6 +39,13 @@ def test_files_are_read_however_they_were_saved(tmp_path, japan, saving):
         (tmp_path / name).write_bytes(SAVINGS[saving](recording(f"msas-japan/{name}").read_text()))
     assert japan[-1]["mode"] == "sbas"
     assert list(solve([tmp_path / name for name in JAPAN])) == japan
+
+
+def test_a_remark_after_a_headers_label_is_ignored(tmp_path, japan):
+    observations, *others = (recording(f"msas-japan/{name}") for name in JAPAN)
+    first, rest = observations.read_text().split("\n", 1)
+    (tmp_path / JAPAN[0]).write_text(f"{first} Zoë\n{rest}", encoding="utf-8")
+    assert list(solve([tmp_path / JAPAN[0], *others])) == japan
 
 
 @pytest.mark.parametrize(

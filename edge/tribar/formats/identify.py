@@ -53,7 +53,7 @@ def _beginning(path: Path) -> tuple[bytes, list[str]]:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise TribarError(f"{path}: a pipe or device. Save its data to a file first")
     head = next(read_pieces(path, _HEAD_BYTES), b"")
-    text = head.decode(encoding_of(head), errors="replace")
+    text = head.decode(encoding_of(head), errors="replace").replace("\xa0", " ")
     lines = [line for line in text.splitlines() if line.strip()]
     if not lines:
         raise TribarError(f"{path}: the file is empty")

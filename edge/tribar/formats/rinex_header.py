@@ -15,7 +15,7 @@ class Header:
 
 def header_record(line: str) -> tuple[str, str]:
     """The label and the content."""
-    return line[60:].strip().upper(), line[:60]
+    return line[60:80].strip().upper(), line[:60]
 
 
 def read_header(lines: Lines) -> Header:
