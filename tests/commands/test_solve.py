@@ -75,9 +75,9 @@ def test_the_host_clock_changes_nothing(clock_s, streams, expected):
     [
         (None, "no such file or directory"),
         (b"", "the file is empty"),
-        (b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9, "not UBX, RINEX, EMS, .sbs or a Tribar log"),
-        (b"Dear diary\n", "not UBX, RINEX"),
-        (b"$GPGGA,1,2*55\r\n", "without UBX RXM-RAWX"),
+        (b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9, "not UBX, NMEA, RINEX, EMS, .sbs, .pos or"),
+        (b"Dear diary\n", "not UBX, NMEA"),
+        (b"$GPGGA,1,2*55\r\n", "no fix and no raw measurements"),
         (b"PK\x03\x04abc", "a zip archive"),
         (gzip.compress(bytes(range(256)) * 99)[:-40], "damaged or cut short"),
         (b"SQLite format 3\0" + bytes(999), "cannot read the log"),

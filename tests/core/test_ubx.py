@@ -15,7 +15,7 @@ from tests.support.float_model import WAVELENGTH_M
 from tests.support.needs import recording, tool
 from tribar.core.config import Config
 from tribar.core.decode.records import SbasBlock, Subframe
-from tribar.core.decode.ubx import UbxDecoder
+from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
 from tribar.core.fixed.units import SECOND, WEEK
 from tribar.core.gps.ephemeris import Ephemeris
@@ -31,7 +31,8 @@ REAL_BLOCK = bytes.fromhex("53080050000000018000000000000000000003FF40017B97BAFB
 
 
 def decode(data):
-    return UbxDecoder().feed(data)
+    decoder = StreamDecoder()
+    return decoder.feed(data) + decoder.flush()
 
 
 def sbas_frame(word_count=8, block=REAL_BLOCK):
@@ -93,7 +94,7 @@ def test_measurements_and_ephemerides_agree_with_convbin(name, version, tmp_path
 def test_any_split_of_the_stream_gives_the_same_epochs():
     data = b"$GPGGA,noise\r\n\xb5" + b"".join(rawx(k, [{}]) + sbas_frame() for k in range(1, 30, 3))
     for size in (1, 2, 7, 100):
-        decoder = UbxDecoder()
+        decoder = StreamDecoder()
         pieces = [decoder.feed(data[k : k + size]) for k in range(0, len(data), size)]
         found = [(e.tag_ns % WEEK // SECOND, len(e.messages)) for piece in pieces for e in piece]
         assert found == [(k, k > 1) for k in range(1, 30, 3)]
@@ -108,8 +109,8 @@ def test_any_split_of_the_stream_gives_the_same_epochs():
     ],
 )
 def test_the_frame_after_a_damaged_one_survives(damage):
-    decoder = UbxDecoder()
-    epochs = decoder.feed(damage(rawx(1, [{}])) + rawx(2, [{}]))
+    decoder = StreamDecoder()
+    epochs = decoder.feed(damage(rawx(1, [{}])) + rawx(2, [{}])) + decoder.flush()
     assert [epoch.tag_ns % WEEK for epoch in epochs] == [2 * SECOND]
     assert decoder.damaged_frames == 1
 

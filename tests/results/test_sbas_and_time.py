@@ -14,7 +14,7 @@ from tests.support.float_model import WAVELENGTH_M
 from tests.support.runs import Simulated
 from tribar.core.config import Config
 from tribar.core.decode.records import Subframe
-from tribar.core.decode.ubx import UbxDecoder
+from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
 from tribar.core.fixed.units import SECOND
 from tribar.core.gps.lnav import subframe_number
@@ -102,7 +102,7 @@ def test_a_cold_start_between_ephemeris_and_correction_says_what_it_waits_for():
 def test_subframes_of_two_issues_never_make_an_ephemeris():
     setup = Setup(duration_s=80, gps_tow_s=EPHEMERIS_CHANGE_S - 35, offsets_m=ONE_ANTENNA)
     prn = next(iter(satellites_in_view(setup)))
-    epochs = UbxDecoder().feed(b"".join(tick.streams[0] for tick in simulate(setup)))
+    epochs = StreamDecoder().feed(b"".join(tick.streams[0] for tick in simulate(setup)))
     heard = [m for e in epochs for m in e.messages if isinstance(m, Subframe) and m.prn == prn]
     old, new = ({subframe_number(m.data): m for m in order} for order in (heard[::-1], heard))
     store, now_ns = GpsStore(), epochs[-1].tag_ns
@@ -143,6 +143,7 @@ def test_week_0_gives_no_fix_and_false_leap_seconds_move_no_time():
 def test_a_new_leap_second_is_taken_from_the_receiver():
     engine = Engine(Config(offsets_um=ONE_ANTENNA))
     engine.add_bytes(0, rawx(1, [], leap_seconds=19))
+    engine.stop_waiting(0)
     assert [fix.leap_seconds for fix in engine.fixes()] == [19]
 
 

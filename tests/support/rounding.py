@@ -27,8 +27,8 @@ def worst_differences_m(lat_deg, lon_deg, height_m, speed_mps):
         for tick in simulate(setup):
             for k, stream in enumerate(tick.streams):
                 engine.add_bytes(k, stream)
-            (fix,) = engine.fixes()
-            if fix.position_um:
+            *_, fix = [None, *engine.fixes()]  # the first comes with the second
+            if fix and fix.position_um:
                 each_m, fused_m = model.step(tick.streams, fix, engine.solver)
                 ours_m = np.array([receiver.snapshot_um for receiver in fix.receivers]) / 1e6
                 snapshots.append(np.linalg.norm(ours_m - each_m, axis=1).max())

@@ -73,7 +73,7 @@ class Simulated:
             truths[tick.truth.gps_week, round(tick.truth.gps_tow_s, 3)] = tick
             for number, k in enumerate(receivers):
                 if not engine.add_bytes(number, tick.streams[k]):
-                    engine.aligner.stop_waiting(number)
+                    engine.stop_waiting(number)
             self.fixes += engine.fixes()
         self.solver = engine.solver
         for fix in self.fixes:

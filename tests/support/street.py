@@ -44,7 +44,7 @@ def errors_over_levels(airborne):
 def _range_errors(airborne):
     track = gga_track_m(NAME, day_of_week=2, leap_seconds=18)
     engine = Engine(Config(offsets_um=((0, 0, 0),), airborne=airborne))
-    data = recording(NAME).read_bytes()
+    data = recording(NAME).read_bytes().replace(b"GGA,", b"")  # the truth stays outside
     for start in range(0, len(data), 4096):
         engine.add_bytes(0, data[start : start + 4096])
         for fix in engine.fixes():

@@ -92,7 +92,7 @@ class Service:
         """Logged, because a replay has no clock to decide it by."""
         for k in self._engine.aligner.holding_up():
             self._recorder.received(self._elapsed_s(), k, None)
-            self._engine.aligner.stop_waiting(k)
+            self._engine.stop_waiting(k)
             self._take_fixes()
 
     def _tick(self) -> None:

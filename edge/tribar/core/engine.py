@@ -3,7 +3,7 @@
 from tribar.core.config import Config
 from tribar.core.decode.align import Aligner
 from tribar.core.decode.records import Epoch
-from tribar.core.decode.ubx import UbxDecoder
+from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import Fix
 from tribar.core.solver import Solver
 
@@ -22,7 +22,7 @@ class Engine:
 
     def __init__(self, config: Config, aiding: "Aiding" = ()) -> None:
         self.aligner = Aligner(len(config.offsets_um))
-        self.decoders = [UbxDecoder() for _ in config.offsets_um]
+        self.decoders = [StreamDecoder() for _ in config.offsets_um]
         self.solver = Solver(config)
         self._config = config
         self._aiding = iter(aiding)
@@ -30,10 +30,13 @@ class Engine:
 
     def add_bytes(self, receiver: int, data: bytes) -> int:
         """Returns how many epochs they completed."""
-        epochs = self.decoders[receiver].feed(data)
-        for epoch in epochs:
-            self.aligner.add(receiver, epoch)
-        return len(epochs)
+        return self._add(receiver, self.decoders[receiver].feed(data))
+
+    def stop_waiting(self, receiver: int) -> int:
+        """Go on without more from this receiver. Returns how many epochs it still had."""
+        count = self._add(receiver, self.decoders[receiver].flush())
+        self.aligner.stop_waiting(receiver)
+        return count
 
     def add_epoch(self, receiver: int, epoch: Epoch) -> None:
         self.aligner.add(receiver, epoch)
@@ -53,6 +56,11 @@ class Engine:
                 messages.extend(due.epochs[receiver].messages)
             self.solver.broadcast.add(messages, due.time_ns)
             yield self.solver.solve(due.time_ns, due.epochs)
+
+    def _add(self, receiver: int, epochs: list[Epoch]) -> int:
+        for epoch in epochs:
+            self.aligner.add(receiver, epoch)
+        return len(epochs)
 
     def _take_aid(self) -> "tuple[int, Message] | None":
         for aid in self._aiding:

@@ -6,9 +6,11 @@ from tribar.core.record import Record
 SBAS = "sbas"
 SBAS_OPEN = "sbas-open"
 GPS = "gps"
+RECEIVER = "receiver"
 COAST = "coast"
 NONE = "none"
-SOLVED_MODES = (SBAS, SBAS_OPEN, GPS)  # best first
+SOLVED_MODES = (SBAS, SBAS_OPEN, GPS)  # from raw measurements, best first
+POSITION_MODES = SOLVED_MODES + (RECEIVER,)
 
 OK = "ok"
 FAULT = "fault"
@@ -21,7 +23,7 @@ SILENT = "silent"
 
 
 class ReceiverReport(Record):
-    """One antenna's own solution, Earth-fixed."""
+    """One antenna's solution, Earth-fixed. `cn0_dbhz` is the mean of its strongest signals."""
 
     state: str
     mode: str = NONE
@@ -31,6 +33,8 @@ class ReceiverReport(Record):
     filtered_um: "Vector | None" = None
     hpl_um: "int | None" = None
     vpl_um: "int | None" = None
+    has_height: bool = True
+    cn0_dbhz: "int | None" = None
 
 
 class SatelliteReport(Record):
@@ -60,13 +64,18 @@ class GeoReport(Record):
 
 
 class Fix(Record):
-    """`reason` is empty in mode SBAS; otherwise it says why the mode is not that."""
+    """`reason` is empty in mode SBAS; otherwise it says why the mode is not that.
+
+    Without `has_height`, only the position's latitude and longitude mean anything. `swapped` names
+    two receivers whose cables are.
+    """
 
     time_ns: int
     leap_seconds: int
     mode: str
     reason: str
     position_um: "Vector | None"
+    has_height: bool
     velocity_um_s: "Vector | None"  # east, north, up
     hpl_um: "int | None"
     vpl_um: "int | None"
@@ -75,6 +84,7 @@ class Fix(Record):
     geometry: str
     closure_um: "int | None"
     excluded: tuple[int, ...]
+    swapped: tuple[int, ...]
     receivers: tuple[ReceiverReport, ...]
     satellites: tuple[SatelliteReport, ...]
     geos: tuple[GeoReport, ...]

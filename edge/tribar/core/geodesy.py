@@ -1,8 +1,8 @@
 """WGS 84: latitude, longitude, height and the local east-north-up frame of a point."""
 
-from tribar.core.fixed.elementary import atan2, isqrt
+from tribar.core.fixed.elementary import atan2, isqrt, sin_cos
 from tribar.core.fixed.units import BITS, E18, METRE, ONE, ratio
-from tribar.core.fixed.vectors import Vector
+from tribar.core.fixed.vectors import Vector, length
 
 EQUATORIAL_RADIUS_UM = 6_378_137 * METRE
 _POLAR_RADIUS_UM = 6_356_752_314_245
@@ -11,6 +11,24 @@ _FOCUS_UM2 = EQUATORIAL_RADIUS_UM**2 - _POLAR_RADIUS_UM**2
 _EQUATORIAL_EVOLUTE_UM = _FOCUS_UM2 // EQUATORIAL_RADIUS_UM
 _POLAR_EVOLUTE_UM = _FOCUS_UM2 // _POLAR_RADIUS_UM
 EARTH_RATE_E18_RAD_S = 72_921_151_467 * E18 // 10**15
+_MIN_RADIUS_UM, MAX_RADIUS_UM = 6_340_000 * METRE, 6_480_000 * METRE
+
+
+def on_earth(position_um: Vector) -> bool:
+    """From below any land to 100 km up."""
+    return _MIN_RADIUS_UM < length(position_um) < MAX_RADIUS_UM
+
+
+def earth_fixed_um(latitude: int, longitude: int, height_um: int) -> Vector:
+    (sin_lat, cos_lat), (sin_lon, cos_lon) = sin_cos(latitude), sin_cos(longitude)
+    normal_um = ratio(EQUATORIAL_RADIUS_UM, _shrink(sin_lat))
+    axis_um = (normal_um + height_um) * cos_lat >> BITS
+    polar_um = normal_um - (normal_um * _ECCENTRICITY2 >> BITS) + height_um
+    return axis_um * cos_lon >> BITS, axis_um * sin_lon >> BITS, polar_um * sin_lat >> BITS
+
+
+def _shrink(sin_lat: int) -> int:
+    return isqrt(ONE * ONE - (_ECCENTRICITY2 * sin_lat * sin_lat >> BITS))
 
 
 def _sin_cos_of(opposite: int, adjacent: int) -> tuple[int, int]:
@@ -35,7 +53,7 @@ class Place:
         self.sin_lon, self.cos_lon = _sin_cos_of(y << BITS, x << BITS)
         self.latitude = atan2(sin_lat, cos_lat)
         self.longitude = atan2(y, x)
-        shrink = isqrt(ONE * ONE - (_ECCENTRICITY2 * sin_lat * sin_lat >> BITS))
+        shrink = _shrink(sin_lat)
         self.height_um = (axis_um * cos_lat + z * sin_lat - EQUATORIAL_RADIUS_UM * shrink) >> BITS
 
     def to_enu(self, ecef: Vector) -> Vector:

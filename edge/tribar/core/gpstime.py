@@ -2,6 +2,9 @@
 
 from tribar.core.fixed.units import DAY, SECOND
 
+MAX_WEEK = 6000  # the year 2094; the calendar ends in 2099
+_DAYS_BEFORE_MONTH = (0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334)
+
 # Days after 1980-01-06 on which GPS time drew one more second ahead of UTC.
 _LEAP_DAYS = (
     542, 907, 1272, 2003, 2917, 3648, 4013, 4560, 4925,
@@ -21,6 +24,19 @@ def known_leap_seconds(time_ns: int) -> int:
     while count and time_ns < _LEAP_DAYS[count - 1] * DAY + count * SECOND:
         count -= 1
     return count
+
+
+def from_utc_ns(utc_ns: int) -> int:
+    """UTC is counted like GPS time here, from its epoch in days of 86,400 s."""
+    return utc_ns + len([day for day in _LEAP_DAYS if day * DAY <= utc_ns]) * SECOND
+
+
+def midnight_ns(year: int, month: int, day: int) -> "int | None":
+    """None for no date, or one so early that a receiver has made it up."""
+    if not (1981 <= year < 2080 and 1 <= month <= 12 and 1 <= day <= 31):
+        return None
+    leap_days = (year - 1980 + (4 if month > 2 else 3)) // 4
+    return ((year - 1980) * 365 + leap_days + _DAYS_BEFORE_MONTH[month - 1] + day - 6) * DAY
 
 
 def day_of_year(time_ns: int) -> int:

@@ -47,7 +47,7 @@ class Scene:
 def solved(
     scene: Scene, config: Config, sky: Sky, offset_um: Vector, velocity_um_s: "Vector | None"
 ) -> Fix:
-    mode = min([s.mode for s in scene.snapshots.values()], key=fix.SOLVED_MODES.index)
+    mode = min([s.mode for s in scene.snapshots.values()], key=fix.POSITION_MODES.index)
     # Averaging shrinks no shared error, so the bound is one receiver's, plus the way from it.
     bounds = [
         snapshot.levels.moved_to(offset_um, length(config.offsets_um[k]))
@@ -56,16 +56,24 @@ def solved(
     ]
     levels = tightest(bounds) if bounds else None
     reason = "" if levels else _why_unprotected(scene, sky)
+    if mode == fix.RECEIVER:
+        reason = _why_no_snapshot(scene)
     if scene.verdict.disputed:
         levels, reason = None, "the receivers disagree, and no majority says which is wrong"
         mode = fix.SBAS_OPEN if mode == fix.SBAS else mode
-    return _fix(scene, config, mode, reason, sky.place.point_at(offset_um), velocity_um_s, levels)
+    state = sky.place.point_at(offset_um), velocity_um_s
+    has_height = any(snapshot.has_height for snapshot in scene.snapshots.values())
+    return _fix(scene, config, mode, reason, state, has_height, levels)
 
 
-def unsolved(scene: Scene, config: Config, coasted: "tuple[Vector, Vector] | None") -> Fix:
-    position_um, velocity_um_s = coasted or (None, None)
+def unsolved(
+    scene: Scene, config: Config, coasted: "tuple[Vector, Vector] | None", last: "Fix | None"
+) -> Fix:
     mode = fix.COAST if coasted else fix.NONE
-    return _fix(scene, config, mode, _why_unsolved(scene), position_um, velocity_um_s, None)
+    has_height = last is not None and last.has_height
+    return _fix(
+        scene, config, mode, _why_unsolved(scene), coasted or (None, None), has_height, None
+    )
 
 
 def _fix(
@@ -73,10 +81,11 @@ def _fix(
     config: Config,
     mode: str,
     reason: str,
-    position_um: "Vector | None",
-    velocity_um_s: "Vector | None",
+    state: "tuple[Vector | None, Vector | None]",
+    has_height: bool,
     levels: "Levels | None",
 ) -> Fix:
+    position_um, velocity_um_s = state
     satellites = _satellites(scene, mode)
     used = [s.direction for s in satellites if s.direction and not s.reason]
     leaps = [e.leap_seconds for _, e in sorted(scene.epochs.items()) if e.leap_seconds]
@@ -86,6 +95,7 @@ def _fix(
         mode=mode,
         reason=reason,
         position_um=position_um,
+        has_height=has_height,
         velocity_um_s=velocity_um_s,
         hpl_um=levels.horizontal_um if levels else None,
         vpl_um=levels.vertical_um if levels else None,
@@ -94,6 +104,7 @@ def _fix(
         geometry=scene.verdict.geometry,
         closure_um=scene.verdict.closure_um,
         excluded=tuple(scene.verdict.excluded),
+        swapped=scene.verdict.swapped,
         receivers=tuple([_receiver(scene, k) for k in range(len(config.offsets_um))]),
         satellites=satellites,
         geos=_geos(scene),
@@ -111,8 +122,16 @@ def _why_unprotected(scene: Scene, sky: Sky) -> str:
 def _why_unsolved(scene: Scene) -> str:
     if any(reading.snapshot for reading in scene.readings.values()):
         return "only an excluded receiver has a position"
+    if all(epoch.own and not epoch.observations for epoch in scene.epochs.values()):
+        return "the receivers have no fix"
+    return _why_no_snapshot(scene)
+
+
+def _why_no_snapshot(scene: Scene) -> str:
     epoch = max([e for _, e in sorted(scene.epochs.items())], key=lambda e: len(e.observations))
     tracked = len(epoch.observations)
+    if not tracked and epoch.own:
+        return "no raw measurements"
     if tracked < MIN_SATELLITES:
         return f"{tracked} GPS satellites tracked, 4 needed"
     known = len(
@@ -131,20 +150,29 @@ def _receiver(scene: Scene, k: int) -> ReceiverReport:
     if k not in scene.epochs:
         return ReceiverReport(state=fix.EXCLUDED if excluded else fix.SILENT)
     tracked = len(scene.epochs[k].observations)
-    reading = scene.readings.get(k)
+    reading, cn0_dbhz = scene.readings.get(k), _strength_dbhz(scene.epochs[k])
     if reading is None or reading.snapshot is None:
-        return ReceiverReport(state=fix.EXCLUDED if excluded else fix.NO_FIX, tracked=tracked)
+        state = fix.EXCLUDED if excluded else fix.NO_FIX
+        return ReceiverReport(state=state, tracked=tracked, cn0_dbhz=cn0_dbhz)
     snapshot = reading.snapshot
     return ReceiverReport(
         state=fix.EXCLUDED if excluded else fix.USED,
         mode=snapshot.mode,
-        tracked=tracked,
-        satellites=len(snapshot.used),
+        tracked=max(tracked, snapshot.satellites),
+        satellites=snapshot.satellites,
         snapshot_um=reading.place.point_at(snapshot.estimate.offset_um),
         filtered_um=reading.place.point_at(scene.estimates[k].offset_um),
         hpl_um=snapshot.levels.horizontal_um if snapshot.levels else None,
         vpl_um=snapshot.levels.vertical_um if snapshot.levels else None,
+        has_height=snapshot.has_height,
+        cn0_dbhz=cn0_dbhz,
     )
+
+
+def _strength_dbhz(epoch: Epoch) -> "int | None":
+    """Of the best four only, which rising and setting satellites leave alone."""
+    strongest = sorted([o.cn0_dbhz for o in epoch.observations.values() if o.cn0_dbhz])[-4:]
+    return sum(strongest) // len(strongest) if strongest else None
 
 
 def _satellites(scene: Scene, mode: str) -> tuple[SatelliteReport, ...]:

@@ -1,7 +1,7 @@
 """From one round of epochs to one fix: sky, readings, vote, filters, fusion."""
 
 from tribar.core import report
-from tribar.core.bar.fusion import FusedFilter, fuse
+from tribar.core.bar.fusion import FusedFilter, discounted, fuse
 from tribar.core.bar.vote import Verdict, Vote
 from tribar.core.broadcast import Broadcast
 from tribar.core.config import Config
@@ -9,9 +9,10 @@ from tribar.core.decode.records import Epoch
 from tribar.core.fix import Fix
 from tribar.core.fixed.units import METRE, SECOND
 from tribar.core.fixed.vectors import ZERO, Vector, add, length, scale, subtract, weighted_mean
-from tribar.core.geodesy import Place
+from tribar.core.geodesy import Place, on_earth
 from tribar.core.position.kalman import Estimate
-from tribar.core.position.locate import locate, on_earth
+from tribar.core.position.locate import locate
+from tribar.core.position.own import OwnReading
 from tribar.core.position.reading import Reading
 from tribar.core.position.track import Track
 from tribar.core.sky.view import Sky
@@ -31,6 +32,7 @@ class Solver:
         self.readings: dict[int, Reading] = {}
         self._config = config
         self._tracks = [Track(config) for _ in config.offsets_um]
+        self._own: dict[int, OwnReading] = {}
         self._vote = Vote(config.offsets_um)
         self._filter = FusedFilter()
         self._excluded: list[int] = []
@@ -42,17 +44,32 @@ class Solver:
         verdict = self._vote.take(readings, time_ns)
         estimates = {}
         for k, reading in readings.items():
-            estimate = self._tracks[k].advance(reading, k not in verdict.excluded)
+            estimate = self._advance(k, reading, k not in verdict.excluded)
             if estimate and reading.snapshot:
                 estimates[k] = estimate
         scene = report.Scene(time_ns, epochs, self.broadcast, sky, readings, estimates, verdict)
         if not (sky and verdict.trusted):
-            return report.unsolved(scene, self._config, self._coasted(time_ns))
+            return report.unsolved(scene, self._config, self._coasted(time_ns), self._last)
         offset_um = self._fused_um(sky, readings, estimates, verdict)
         self._last = report.solved(
             scene, self._config, sky, offset_um, _velocity(readings, verdict)
         )
         return self._last
+
+    def _advance(self, k: int, reading: Reading, trusted: bool) -> "Estimate | None":
+        """Own fixes have a filter apart, so that they leave no trace in that of the raw data."""
+        if not isinstance(reading, OwnReading):
+            return self._tracks[k].advance(reading, trusted)
+        self._tracks[k].advance(reading.raw, trusted)
+        self._own[k] = reading
+        unfiltered = self._config.snapshot_only and reading.snapshot
+        return unfiltered.estimate if unfiltered else reading.filtered
+
+    def _reading(self, k: int, epoch: Epoch, sky: Sky) -> Reading:
+        reading = self._tracks[k].read(epoch, sky)
+        if reading.snapshot is None and epoch.own and epoch.own.position_um:
+            return OwnReading(epoch.own, epoch.own.position_um, reading, self._own.get(k))
+        return reading
 
     def _read(
         self, time_ns: int, epochs: dict[int, Epoch]
@@ -66,7 +83,7 @@ class Solver:
             if guess_um is None or not on_earth(guess_um):
                 break
             sky = Sky(self.broadcast, time_ns, Place(guess_um), prns, self._config.mask, trends)
-            readings = {k: self._tracks[k].read(epoch, sky) for k, epoch in epochs.items()}
+            readings = {k: self._reading(k, epoch, sky) for k, epoch in epochs.items()}
             found_um = [r.snapshot.estimate.offset_um for r in readings.values() if r.snapshot]
             miss_um = _most_central(found_um) if found_um else ZERO
             if length(miss_um) <= tolerance_um:
@@ -80,7 +97,9 @@ class Solver:
             position_um = locate(epochs[k], self.broadcast.gps)
             if position_um:
                 return position_um
-        return None
+        stated = [epoch.own.position_um for _, epoch in sorted(epochs.items()) if epoch.own]
+        positions_um = [position_um for position_um in stated if position_um]
+        return _most_central(positions_um) if positions_um else None
 
     def _predicted_um(self, time_ns: int, max_age_ns: int) -> "Vector | None":
         last = self._last
@@ -107,7 +126,9 @@ class Solver:
         verdict: Verdict,
     ) -> Vector:
         offsets_um = self._config.offsets_um
-        fused, arm_um = fuse({k: estimates[k] for k in verdict.trusted}, offsets_um)
+        own = [k for k in verdict.trusted if isinstance(readings[k], OwnReading)]
+        trusted = {k: estimates[k] for k in verdict.trusted}
+        fused, arm_um = fuse(discounted(trusted, own), offsets_um)
         # Of an arm that no weights can remove, only the upward part has a known direction.
         fused = Estimate(subtract(fused.offset_um, (0, 0, arm_um[2])), fused.covariance)
         if self._config.snapshot_only:
@@ -121,12 +142,14 @@ class Solver:
             motion = readings[k].motion
             if motion and readings[k].interval_ns == interval_ns:
                 motions[k] = motion
-        motion = fuse(motions, offsets_um)[0] if motions else None
+        motion = fuse(discounted(motions, own), offsets_um)[0] if motions else None
         return self._filter.advance(sky.place, fused, motion, interval_ns)
 
 
 def _velocity(readings: dict[int, Reading], verdict: Verdict) -> "Vector | None":
-    known = [v for v in [readings[k].velocity_um_s for k in verdict.trusted] if v]
+    trusted = [readings[k] for k in verdict.trusted]
+    raw = [reading for reading in trusted if not isinstance(reading, OwnReading)]
+    known = [v for v in [reading.velocity_um_s for reading in raw or trusted] if v]
     return weighted_mean(known, [1] * len(known)) if known else None
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from tribar.core.fix import USED, Fix, GeoReport, ReceiverReport, SatelliteReport
+from tribar.core.fix import RECEIVER, USED, Fix, GeoReport, ReceiverReport, SatelliteReport
 from tribar.core.fixed.units import METRE, SECOND, TURN, WEEK
 from tribar.core.fixed.vectors import Vector
 from tribar.core.geodesy import Place
@@ -32,11 +32,11 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "gps_week": week,
         "gps_tow_s": tow_ns / SECOND,
         "utc": iso_8601(fix.time_ns, fix.leap_seconds),
-        **_position(fix.position_um),
+        **_position(fix.position_um, fix.has_height),
         "mode": fix.mode,
         "hpl_m": _bound_m(fix.hpl_um),
         "vpl_m": _bound_m(fix.vpl_um),
-        "satellites": sum(not satellite.reason for satellite in fix.satellites),
+        "satellites": _satellites_used(fix),
         "receivers": sum(receiver.state == USED for receiver in fix.receivers),
         "geometry": fix.geometry,
         "closure_m": _bound_m(fix.closure_um),
@@ -45,7 +45,7 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "course_deg": course_deg,
         "heading_deg": None,
         "pitch_deg": None,
-        "climb_mps": climb_mps,
+        "climb_mps": climb_mps if fix.has_height else None,
         "pdop": None if fix.pdop is None else round(fix.pdop, 2),
         "operations": " ".join(fix.operations),
         "sbas_prns": " ".join(map(str, fix.geo_prns)),
@@ -54,13 +54,14 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
 
 
 def receiver_fields(receiver: ReceiverReport) -> Fields:
+    snapshot = _position(receiver.snapshot_um, receiver.has_height)
     return {
         "state": receiver.state,
         "mode": receiver.mode,
         "tracked": receiver.tracked,
         "satellites": receiver.satellites,
-        **_position(receiver.filtered_um),
-        **{f"snapshot_{key}": value for key, value in _position(receiver.snapshot_um).items()},
+        **_position(receiver.filtered_um, receiver.has_height),
+        **{f"snapshot_{key}": value for key, value in snapshot.items()},
         "hpl_m": _bound_m(receiver.hpl_um),
         "vpl_m": _bound_m(receiver.vpl_um),
     }
@@ -96,14 +97,20 @@ def geo_fields(geo: GeoReport) -> Fields:
     }
 
 
-def _position(ecef_um: Vector | None) -> Fields:
+def _satellites_used(fix: Fix) -> int:
+    if fix.mode == RECEIVER:  # own fixes give a count, and no names
+        return max(receiver.satellites for receiver in fix.receivers if receiver.state == USED)
+    return sum(not satellite.reason for satellite in fix.satellites)
+
+
+def _position(ecef_um: Vector | None, has_height: bool = True) -> Fields:
     if ecef_um is None:
         return {"lat_deg": None, "lon_deg": None, "height_m": None}
     place = Place(ecef_um)
     return {
         "lat_deg": round(place.latitude * 360 / TURN, 9),
         "lon_deg": round(place.longitude * 360 / TURN, 9),
-        "height_m": round(place.height_um / METRE, 4),
+        "height_m": round(place.height_um / METRE, 4) if has_height else None,
     }
 
 

@@ -1,22 +1,29 @@
 """Tells a file's format by its content."""
 
 import re
+from collections.abc import Iterator
 from enum import Enum
+from itertools import islice
 from pathlib import Path
 
-from tribar.core.decode.frames import RXM_RAW, RXM_RAWX, SYNC, Framer
+from tribar.core.decode.frames import SYNC
+from tribar.core.decode.stream import StreamDecoder
 from tribar.errors import TribarError
+from tribar.formats.pos_files import looks_like_pos
 from tribar.formats.sbas_files import looks_like_sbas
-from tribar.formats.text import encoding_of, read_pieces
+from tribar.formats.text import Lines, encoding_of, read_pieces
 
 _HEAD_BYTES = 65_536
-_UBX_SEARCH_BYTES = 16_000_000
+_PIECE_BYTES = 4096
+_SEARCH_BYTES = 16_000_000
 _PACKED = {b"PK\x03\x04": "a zip archive", b"\x1f\x9d": "a .Z archive", b"BZh": "a bzip2 archive"}
-_NMEA = re.compile(rb"\$[A-Z]{5},.*\*[0-9A-F]{2}")
+_DLE_FRAMES = re.compile(rb"\x10\x03\x10")
+_NMEA = re.compile(r"\$[A-Z]{5},.*\*[0-9A-F]{2}")
 
 
 class Kind(Enum):
-    UBX = "a UBX stream"
+    STREAM = "a UBX or NMEA stream"
+    POSITIONS = "an RTKLIB .pos file"
     OBSERVATIONS = "a RINEX observation file"
     NAVIGATION = "a RINEX navigation file"
     SBAS = "an EMS or .sbs file"
@@ -32,20 +39,19 @@ def identify(path: Path) -> Kind:
             raise TribarError(f"{path}: {name}. Unpack it first")
     if "CRINEX VERS" in lines[0]:
         raise TribarError(f"{path}: Hatanaka-compressed RINEX. Unpack it with crx2rnx first")
-    for line in lines:
+    for line in lines[:20]:
         if "RINEX VERSION / TYPE" in line:
             return _rinex_kind(path, line)
     if is_sbas_text(path):
         return Kind.SBAS
-    if _has_raw_measurements(path):
-        return Kind.UBX
-    if _NMEA.search(head) or head.count(SYNC) > 8:
-        raise TribarError(f"{path}: a receiver's log, but without UBX RXM-RAWX or RXM-RAW messages")
-    raise TribarError(f"{path}: not UBX, RINEX, EMS, .sbs or a Tribar log")
+    if any(map(looks_like_pos, lines)):
+        return Kind.POSITIONS
+    _check_stream(path, head)
+    return Kind.STREAM
 
 
 def is_sbas_text(path: Path) -> bool:
-    return any(map(looks_like_sbas, _beginning(path)[1]))
+    return any(map(looks_like_sbas, _beginning(path)[1][:20]))
 
 
 def _beginning(path: Path) -> tuple[bytes, list[str]]:
@@ -57,7 +63,7 @@ def _beginning(path: Path) -> tuple[bytes, list[str]]:
     lines = [line for line in text.splitlines() if line.strip()]
     if not lines:
         raise TribarError(f"{path}: the file is empty")
-    return head, lines[:20]
+    return head, lines
 
 
 def _rinex_kind(path: Path, line: str) -> Kind:
@@ -67,10 +73,27 @@ def _rinex_kind(path: Path, line: str) -> Kind:
     return kind
 
 
-def _has_raw_measurements(path: Path) -> bool:
-    framer = Framer()
-    pieces = read_pieces(path, _HEAD_BYTES)
-    for _, piece in zip(range(_UBX_SEARCH_BYTES // _HEAD_BYTES), pieces, strict=False):
-        if any(message in (RXM_RAW, RXM_RAWX) for message, _ in framer.feed(piece)):
-            return True
-    return False
+def stream_pieces(path: Path, piece_bytes: int) -> Iterator[bytes]:
+    """A receiver's bytes. NMEA that an editor has saved as UTF-16 becomes ASCII again."""
+    head, lines = _beginning(path)
+    if encoding_of(head).startswith("utf-16") and any(map(_NMEA.search, lines)):
+        return (line.encode() + b"\n" for line in Lines(path))
+    return read_pieces(path, piece_bytes)
+
+
+def _check_stream(path: Path, head: bytes) -> None:
+    decoder = StreamDecoder()
+    for piece in islice(stream_pieces(path, _PIECE_BYTES), _SEARCH_BYTES // _PIECE_BYTES):
+        if decoder.feed(piece):
+            return
+    if decoder.flush():
+        return
+    if decoder.nmea.had_position:
+        raise TribarError(f"{path}: NMEA without a date. The receiver must send RMC or ZDA too")
+    if decoder.sound_frames or head.count(SYNC) > 8 or _NMEA.search(head.decode("latin-1")):
+        raise TribarError(
+            f"{path}: a receiver's log, but it has no fix and no raw measurements with a time"
+        )
+    if len(_DLE_FRAMES.findall(head)) > 8:
+        raise TribarError(f"{path}: Garmin or Trimble binary. Switch the receiver to NMEA")
+    raise TribarError(f"{path}: not UBX, NMEA, RINEX, EMS, .sbs, .pos or a Tribar log")

@@ -13,6 +13,11 @@ class Event:
     receiver: int | None = None
 
 
+def swapped_message(fix: Fix, names: Sequence[str]) -> str:
+    as_set, as_measured = (names[k] for k in fix.swapped)
+    return f"{as_set} and {as_measured} are swapped: {as_measured} has the middle antenna."
+
+
 def changes(before: Fix | None, fix: Fix, names: Sequence[str]) -> Iterator[Event]:
     if before is None or before.mode != fix.mode:
         yield Event("mode", f"{fix.mode}: {fix.reason}" if fix.reason else fix.mode)

@@ -11,11 +11,11 @@ from tribar.core.engine import Engine
 from tribar.core.fix import Fix
 from tribar.core.sbas.block import TRANSIT_NS
 from tribar.errors import TribarError
-from tribar.formats.identify import Kind
+from tribar.formats.identify import Kind, stream_pieces
+from tribar.formats.pos_files import read_own_fixes
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_observations import read_epochs
 from tribar.formats.sbas_files import read_blocks
-from tribar.formats.text import read_pieces
 from tribar.offline.inputs import Inputs
 
 if TYPE_CHECKING:
@@ -35,10 +35,7 @@ def aiding(inputs: Inputs) -> "Aiding":
 
 
 def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[Fix]:
-    unread: dict[int, Iterator[bytes] | Iterator[Epoch]] = {
-        k: read_pieces(path, _PIECE_BYTES) if kind is Kind.UBX else read_epochs(path)
-        for k, (path, kind) in enumerate(files)
-    }
+    unread = {k: _contents(path, kind) for k, (path, kind) in enumerate(files)}
     epoch_counts = [0] * len(files)
     while unread:
         for k in [k for k in unread if engine.aligner.queued(k) < _READ_AHEAD_EPOCHS]:
@@ -48,17 +45,24 @@ def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator
             elif isinstance(piece, Epoch):
                 epoch_counts[k] += 1
                 engine.add_epoch(k, piece)
-            elif epoch_counts[k]:
+            elif engine.stop_waiting(k) or epoch_counts[k]:
                 del unread[k]
-                engine.aligner.stop_waiting(k)
             else:
                 raise TribarError(f"{files[k][0]}: holds no epoch with a GPS time")
         yield from engine.fixes()
     for k, (path, _) in enumerate(files):
         if count := engine.decoders[k].damaged_frames:
-            _logger.warning("%s: %d damaged UBX frames were skipped", path, count)
+            _logger.warning("%s: %d damaged frames were skipped", path, count)
+        if engine.decoders[k].ubx.lacks_frames:
+            _logger.warning("%s: has no navigation frames (RXM-SFRBX) of its own", path)
         if count := engine.aligner.dropped_epochs[k]:
             _logger.warning("%s: %d epochs, out of order or above 20 Hz, were skipped", path, count)
+
+
+def _contents(path: Path, kind: Kind) -> Iterator[bytes] | Iterator[Epoch]:
+    if kind is Kind.STREAM:
+        return stream_pieces(path, _PIECE_BYTES)
+    return read_own_fixes(path) if kind is Kind.POSITIONS else read_epochs(path)
 
 
 def fixes_from_received(
@@ -67,7 +71,7 @@ def fixes_from_received(
     """The service's inputs again, in their order, which gives the same bits."""
     for receiver, data in received:
         if data is None:
-            engine.aligner.stop_waiting(receiver)
+            engine.stop_waiting(receiver)
         else:
             engine.add_bytes(receiver, data)
         yield from engine.fixes()

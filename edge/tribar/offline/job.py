@@ -9,6 +9,7 @@ from pathlib import Path
 from tribar.core.engine import Engine
 from tribar.core.fix import Fix
 from tribar.errors import TribarError, cause
+from tribar.log.events import swapped_message
 from tribar.log.reader import LogReader
 from tribar.offline import feed
 from tribar.offline.inputs import Inputs, sort_inputs
@@ -32,12 +33,15 @@ class Job:
         """Ends with a warning if the files gave no position, or the SBAS files no correction."""
         unsolved: Counter[str] = Counter()
         uncorrected: Counter[str] = Counter()
-        count = 0
+        count, swapped = 0, False
         for count, fix in enumerate(self._fixes(), 1):  # noqa: B007
             if fix.position_um is None:
                 unsolved[fix.reason] += 1
             if not fix.geo_prns:
                 uncorrected[fix.reason] += 1
+            if fix.swapped and not swapped:
+                swapped = True
+                _logger.warning("%s", swapped_message(fix, self.names))
             yield fix
         first = self.inputs.receivers[0][0]
         if not count:

@@ -5,15 +5,12 @@ the step that comes when a receiver joins, leaves or starts afresh.
 """
 
 from tribar.core.bar.weights import weights_for_origin
-from tribar.core.fixed.chi_square import chi_square_limit
 from tribar.core.fixed.units import SECOND
 from tribar.core.fixed.vectors import (
     Symmetric,
     Vector,
-    chi_square,
     matrix_add,
     matrix_scale,
-    subtract,
     trace,
     weighted_mean,
 )
@@ -21,6 +18,20 @@ from tribar.core.geodesy import Place
 from tribar.core.position.kalman import Estimate
 
 _SETTLING_NS = 5 * SECOND
+# A receiver's own fix has a bias that the others do not share and that no filter removes.
+_OWN_FIX_VARIANCE_FACTOR = 100
+
+
+def discounted(estimates: dict[int, Estimate], own: list[int]) -> dict[int, Estimate]:
+    """In a mixed bar, the receivers that give only their own fix count for little."""
+    if all(k in own for k in estimates):
+        return estimates
+    return {
+        k: Estimate(e.offset_um, matrix_scale(e.covariance, _OWN_FIX_VARIANCE_FACTOR, 1))
+        if k in own
+        else e
+        for k, e in estimates.items()
+    }
 
 
 def fuse(estimates: dict[int, Estimate], offsets_um: tuple[Vector, ...]) -> tuple[Estimate, Vector]:
@@ -55,9 +66,7 @@ class FusedFilter:
             predicted = Estimate(place.offset_of(self._state[0]), self._state[1]).moved(
                 Estimate(motion.offset_um, matrix_add(motion.covariance, wander))
             )
-            gap_um = subtract(fused.offset_um, predicted.offset_um)
-            spread = matrix_add(fused.covariance, predicted.covariance)
-            if chi_square(gap_um, spread) <= chi_square_limit(3):
+            if fused.agrees_with(predicted):
                 estimate = predicted.joined(fused)
         self._state = place.point_at(estimate.offset_um), estimate.covariance
         return estimate.offset_um

@@ -1,10 +1,12 @@
 """Do the antennas lie as the bar was built? The spacing of each pair, and the closure.
 
 Two receivers are compared on the satellites that both used, by the differences of their codes.
-Orbit, clock and atmosphere cancel there, so the limits follow from the receivers' own noise.
+Orbit, clock and atmosphere cancel there, so the limits follow from the receivers' own noise. A
+receiver that gives only its own fix is compared by that, with the accuracy that it states.
 """
 
 from tribar.core.bar.weights import weights_for_origin
+from tribar.core.fix import RECEIVER
 from tribar.core.fixed.chi_square import chi_square_limit
 from tribar.core.fixed.units import BITS, MILLIMETRE, ONE
 from tribar.core.fixed.vectors import (
@@ -31,6 +33,9 @@ _IN_LINE_UM = 50 * MILLIMETRE
 def baseline(start: Reading, end: Reading) -> "Estimate | None":
     if not (start.snapshot and end.snapshot):
         return None
+    if RECEIVER in (start.snapshot.mode, end.snapshot.mode):
+        a, b = start.snapshot.estimate, end.snapshot.estimate
+        return Estimate(subtract(b.offset_um, a.offset_um), matrix_add(a.covariance, b.covariance))
     rows = [
         (
             prn,

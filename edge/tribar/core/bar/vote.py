@@ -1,6 +1,7 @@
 """Which receivers to believe. Only a majority that agrees can blame one."""
 
 from tribar.core.bar.geometry import Closure, baseline, too_long
+from tribar.core.bar.wiring import Wiring
 from tribar.core.fix import FAULT, OK, UNCHECKED
 from tribar.core.fixed.units import SECOND
 from tribar.core.fixed.vectors import Vector, length, subtract
@@ -20,12 +21,14 @@ class Verdict(Record):
     trusted: list[int]
     excluded: list[int]
     disputed: bool
+    swapped: tuple[int, ...]
 
 
 class Vote:
     def __init__(self, offsets_um: tuple[Vector, ...]) -> None:
         self._offsets_um = offsets_um
         self._closures: dict[tuple[int, ...], Closure] = {}
+        self._wiring = Wiring(offsets_um)
         # By excluded receiver: since when it has agreed again.
         self._excluded: dict[int, int | None] = {}
 
@@ -40,6 +43,7 @@ class Vote:
         closure = self._closure(members, baselines)
         faulty = bool(quarrels) or (closure is not None and not closure[1])
 
+        self._wiring.take(readings, time_ns)
         self._blame(members, quarrels)
         self._readmit(baselines, quarrels, faulty, time_ns)
         trusted = [k for k in members if k not in self._excluded]
@@ -51,6 +55,7 @@ class Vote:
             trusted=trusted,
             excluded=sorted(self._excluded),
             disputed=disputed or (own_closure is not None and not own_closure[1]),
+            swapped=self._wiring.swapped,
         )
 
     def _spacing_um(self, pair: tuple[int, int]) -> int:

@@ -5,12 +5,11 @@ the streams interleave, and a file gives the same fixes as a serial port. The co
 the caller says when to stop waiting for a receiver.
 """
 
-from tribar.core.decode.records import MAX_HELD_MESSAGES, Epoch
+from tribar.core.decode.records import MAX_HELD_MESSAGES, SAME_EPOCH_NS, Epoch
 from tribar.core.fixed.units import MILLISECOND, SECOND
 
 # Fixes fall on this grid, which serves rates up to 20 Hz.
 _GRID_NS = 50 * MILLISECOND
-_SAME_EPOCH_NS = 35 * MILLISECOND
 # A receiver this little behind is worth waiting for again.
 _REJOIN_NS = 500 * MILLISECOND
 # Further behind than this, it is not late but keeps another time.
@@ -82,7 +81,7 @@ class Aligner:
                 return None
             epochs = {}
             for receiver, queue in enumerate(self._queues):
-                if queue and queue[0].tag_ns - first_ns < _SAME_EPOCH_NS:
+                if queue and queue[0].tag_ns - first_ns < SAME_EPOCH_NS:
                     epochs[receiver] = queue.pop(0)
             time_ns = (first_ns + _GRID_NS // 2) // _GRID_NS * _GRID_NS
             if rewound or time_ns > self._released_ns:

@@ -8,6 +8,9 @@ caps the buffer at one frame, 8 kB.
 from tribar.core.fixed.vectors import sum_products
 
 SYNC = b"\xb5\x62"
+BETWEEN = 0  # no message: bytes between the frames, which may be NMEA
+NAV_SOL = 0x0106
+NAV_PVT = 0x0107
 RXM_RAW = 0x0210
 RXM_SFRB = 0x0211
 RXM_SFRBX = 0x0213
@@ -15,11 +18,14 @@ RXM_RAWX = 0x0215
 
 # Message: payload bytes before the records, bytes a record, where the record count stands.
 _SHAPES = {
+    NAV_SOL: (52, 0, 0),
+    NAV_PVT: (92, 0, 0),
     RXM_RAW: (8, 24, 6),
     RXM_SFRB: (42, 0, 0),
     RXM_SFRBX: (8, 4, 4),
     RXM_RAWX: (16, 32, 11),
 }
+_SHORT_PVT_BYTES = 84  # of a u-blox 7
 _HEADER_BYTES = 6
 _CHECKSUM_BYTES = 2
 
@@ -38,14 +44,14 @@ class Framer:
         self.damaged_frames = 0
 
     def feed(self, data: bytes) -> list[tuple[int, bytes]]:
-        """Each whole frame's message number and payload."""
+        """Each whole frame's message number and payload, and what lies between them."""
         data = self._pending + data
         frames = []
-        start = 0
+        start = taken = 0
         while True:
             found = data.find(SYNC, start)
             if found < 0:
-                start = max(start, len(data) - 1)
+                start = max(start, len(data) - (data[-1:] == SYNC[:1]))
                 break
             start = found
             size = _frame_size(data, start)
@@ -53,11 +59,15 @@ class Framer:
                 break
             frame = data[start : start + size]
             if size > 0 and has_checksum(frame):
+                if start > taken:
+                    frames.append((BETWEEN, data[taken:start]))
                 frames.append((frame[2] << 8 | frame[3], frame[_HEADER_BYTES:-_CHECKSUM_BYTES]))
-                start += size
+                start = taken = start + size
             else:
                 self.damaged_frames += (data[start + 2] << 8 | data[start + 3]) in _SHAPES
                 start += len(SYNC)
+        if start > taken:
+            frames.append((BETWEEN, data[taken:start]))
         self._pending = data[start:]
         return frames
 
@@ -67,13 +77,15 @@ def _frame_size(data: bytes, start: int) -> "int | None":
     payload = start + _HEADER_BYTES
     if payload > len(data):
         return None
-    shape = _SHAPES.get(data[start + 2] << 8 | data[start + 3])
+    message = data[start + 2] << 8 | data[start + 3]
+    shape = _SHAPES.get(message)
     if shape is None:
         return 0
     fixed_bytes, record_bytes, count_at = shape
     if payload + count_at >= len(data):
         return None
     stated = data[start + 4] | data[start + 5] << 8
-    if stated != fixed_bytes + record_bytes * data[payload + count_at]:
+    short_pvt = message == NAV_PVT and stated == _SHORT_PVT_BYTES
+    if stated != fixed_bytes + record_bytes * data[payload + count_at] and not short_pvt:
         return 0
     return _HEADER_BYTES + stated + _CHECKSUM_BYTES

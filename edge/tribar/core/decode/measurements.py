@@ -12,8 +12,7 @@ from tribar.core.decode.records import (
     Observation,
 )
 from tribar.core.fixed.units import L1_HZ, LIGHT_UM_S, METRE, MILLISECOND, SECOND, WEEK
-
-_MAX_WEEK = 6000  # the year 2094; the calendar ends in 2099
+from tribar.core.gpstime import MAX_WEEK
 
 _CODE_VALID = 0x01
 _PHASE_VALID = 0x02
@@ -93,7 +92,7 @@ class MeasurementDecoder:
 
 def _tag_ns(week: int, tow_ns: int) -> "int | None":
     """None until the receiver knows the time: it sends week 0 before that."""
-    if 0 < week < _MAX_WEEK and -SECOND < tow_ns < WEEK + SECOND:
+    if 0 < week < MAX_WEEK and -SECOND < tow_ns < WEEK + SECOND:
         return week * WEEK + tow_ns
     return None
 

@@ -1,6 +1,8 @@
 """What a receiver delivers, whatever the format."""
 
-from tribar.core.fixed.units import METRE
+from tribar.core.fixed.units import METRE, MILLISECOND
+from tribar.core.fixed.vectors import Vector
+from tribar.core.geodesy import on_earth
 
 GPS_PRNS = range(1, 33)
 SBAS_PRNS = range(120, 159)
@@ -11,6 +13,8 @@ MAX_CARRIER_UM = 1 << 60
 MAX_RATE_UM_S = 100_000 * METRE
 # Between two epochs: a minute of three GEOs and twelve GPS satellites, with room to spare.
 MAX_HELD_MESSAGES = 512
+SAME_EPOCH_NS = 35 * MILLISECOND
+_MAX_SPEED_UM_S = 1_000 * METRE
 
 
 class Observation:
@@ -54,6 +58,37 @@ class SbasBlock:
         self.data = data
 
 
+class OwnFix:
+    """A receiver's own solution at a GPS instant. Without a position, it says that it has none.
+
+    Sigmas are for one axis. With no `up_sigma_um`, the ellipsoidal height is unknown. The velocity
+    is east, north and, if stated, up.
+    """
+
+    def __init__(self, time_ns: int) -> None:
+        self.time_ns = time_ns
+        self.position_um: Vector | None = None
+        self.across_sigma_um = self.satellites = 0
+        self.up_sigma_um: int | None = None
+        self.velocity_um_s: tuple[int, int, int | None] | None = None
+
+    def placed(
+        self,
+        position_um: Vector,
+        sigmas_um: "tuple[int, int | None]",
+        satellites: int,
+        velocity_um_s: "tuple[int, int, int | None] | None" = None,
+    ) -> "OwnFix":
+        """The same instant with a solution, as far as that is believable."""
+        fix = OwnFix(self.time_ns)
+        if on_earth(position_um):
+            fix.position_um, fix.satellites = position_um, max(0, min(satellites, 255))
+            fix.across_sigma_um, fix.up_sigma_um = sigmas_um
+            if velocity_um_s and max([abs(v or 0) for v in velocity_um_s]) < _MAX_SPEED_UM_S:
+                fix.velocity_um_s = velocity_um_s
+        return fix
+
+
 class Epoch:
     """One receiver's observations by PRN, and the messages it heard since its last epoch.
 
@@ -66,8 +101,10 @@ class Epoch:
         observations: dict[int, Observation],
         messages: "list[Subframe | SbasBlock] | None" = None,
         leap_seconds: "int | None" = None,
+        own: "OwnFix | None" = None,
     ) -> None:
         self.tag_ns = tag_ns
         self.observations = observations
         self.messages = messages or []
         self.leap_seconds = leap_seconds
+        self.own = own

@@ -1,4 +1,4 @@
-"""One receiver's UBX stream as epochs, each with the navigation messages heard before it."""
+"""One receiver's raw UBX messages as epochs, each with the navigation messages heard before it."""
 
 from tribar.core.decode import frames
 from tribar.core.decode.measurements import MeasurementDecoder
@@ -13,36 +13,36 @@ from tribar.core.decode.records import (
 from tribar.core.fixed.units import SECOND
 from tribar.core.sbas.block import sending_time_ns
 
+# A tracked satellite sends a subframe every 6 s.
+_FRAMES_PATIENCE_NS = 20 * SECOND
+
 
 class UbxDecoder:
     def __init__(self) -> None:
-        self._framer = frames.Framer()
         self._measurements = MeasurementDecoder()
         self._messages: list[Subframe | SbasBlock] = []
         self._tag_ns: int | None = None
         self._blocks_since_epoch: dict[int, SbasBlock] = {}
+        self._frameless_since_ns: int | None = None
+        self._has_frames = False
+        self.lacks_frames = False  # it tracks satellites, but has never passed their messages on
 
-    @property
-    def damaged_frames(self) -> int:
-        return self._framer.damaged_frames
-
-    def feed(self, data: bytes) -> list[Epoch]:
-        epochs = []
-        for message, payload in self._framer.feed(data):
-            epoch = None
-            if message == frames.RXM_RAWX:
-                epoch = self._measurements.rawx(payload)
-            elif message == frames.RXM_RAW:
-                epoch = self._measurements.raw(payload)
-            else:
-                heard = navigation_data(message, payload)
-                if heard:
-                    self._navigation(*heard)
-            if epoch:
-                epoch.messages, self._messages = self._messages, []
-                self._tag_ns, self._blocks_since_epoch = epoch.tag_ns, {}
-                epochs.append(epoch)
-        return epochs
+    def take(self, message: int, payload: bytes) -> "Epoch | None":
+        if message in (frames.RXM_SFRB, frames.RXM_SFRBX):
+            self._has_frames, self.lacks_frames = True, False
+            heard = navigation_data(message, payload)
+            if heard:
+                self._navigation(*heard)
+            return None
+        decode = self._measurements.rawx if message == frames.RXM_RAWX else self._measurements.raw
+        epoch = decode(payload)
+        if epoch:
+            epoch.messages, self._messages = self._messages, []
+            self._tag_ns, self._blocks_since_epoch = epoch.tag_ns, {}
+            if epoch.observations and not self._has_frames:
+                self._frameless_since_ns = self._frameless_since_ns or epoch.tag_ns
+                self.lacks_frames = epoch.tag_ns - self._frameless_since_ns > _FRAMES_PATIENCE_NS
+        return epoch
 
     def _navigation(self, prn: int, data: bytes) -> None:
         if prn in GPS_PRNS:

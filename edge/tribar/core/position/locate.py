@@ -3,6 +3,7 @@
 from tribar.core.decode.records import Epoch
 from tribar.core.fixed.units import METRE, SQUARE_METRE, light_time_ns
 from tribar.core.fixed.vectors import ZERO, Vector, add, length
+from tribar.core.geodesy import MAX_RADIUS_UM, on_earth
 from tribar.core.gps.store import GpsStore
 from tribar.core.position.least_squares import fit, fits_without_faults
 from tribar.core.sky.path import TYPICAL_FLIGHT_NS, Path
@@ -10,12 +11,6 @@ from tribar.core.sky.path import TYPICAL_FLIGHT_NS, Path
 _MAX_STEPS = 8
 _NEAR_UM = 1_000 * METRE
 _ROUGH_VARIANCE_UM2 = 400 * SQUARE_METRE
-_MIN_RADIUS_UM, _MAX_RADIUS_UM = 6_340_000 * METRE, 6_480_000 * METRE
-
-
-def on_earth(position_um: Vector) -> bool:
-    """From below any land to 100 km up."""
-    return _MIN_RADIUS_UM < length(position_um) < _MAX_RADIUS_UM
 
 
 def locate(epoch: Epoch, gps: GpsStore) -> "Vector | None":
@@ -31,7 +26,7 @@ def locate(epoch: Epoch, gps: GpsStore) -> "Vector | None":
                 path = Path(orbit, arrival_ns, position_um)
                 rows.append((prn, path.direction, code_um - path.range_um, _ROUGH_VARIANCE_UM2))
         step = fit(rows)
-        if step is None or length(step.offset) > 2 * _MAX_RADIUS_UM:
+        if step is None or length(step.offset) > 2 * MAX_RADIUS_UM:
             return None
         if length(step.offset) < _NEAR_UM:
             position_um = add(position_um, (fits_without_faults(rows) or [step])[0].offset)

@@ -33,6 +33,8 @@ class Snapshot:
         self.mode = mode
         self.geo_prns = [model.geo_prn for model, _ in solutions if model.geo_prn]
         self.used = {row[0] for _, fits in solutions for row in fits[0].rows}
+        self.satellites = len(self.used)
+        self.has_height = True
         offered = {prn for model, _ in solutions for prn in model.ranges if prn in codes}
         self.rejected = offered - self.used
         self.estimate = _joined([fits[0] for _, fits in solutions])

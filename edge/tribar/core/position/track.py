@@ -7,15 +7,12 @@ lies from the snapshots. So it averages for minutes, yet neither lags nor assume
 from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
 from tribar.core.fix import GPS
-from tribar.core.fixed.chi_square import chi_square_limit
 from tribar.core.fixed.units import METRE, MILLIMETRE, SECOND
 from tribar.core.fixed.vectors import (
     Symmetric,
     Vector,
-    chi_square,
     matrix_add,
     matrix_scale,
-    subtract,
     trace,
 )
 from tribar.core.position.kalman import Estimate
@@ -79,7 +76,7 @@ class Track:
             if time_ns - self._corrected_ns > _UNCORRECTED_NS:
                 predicted = None
             self._corrected_ns = time_ns
-        if predicted and _agree(predicted, own):
+        if predicted and predicted.agrees_with(own):
             self._agreed_ns = time_ns
             return predicted.joined(_diluted(snapshot.unsmoothed(), reading.interval_ns))
         if predicted and time_ns - self._agreed_ns <= _PATIENCE_NS:
@@ -92,8 +89,3 @@ def _diluted(estimate: Estimate, span_ns: int) -> Estimate:
     """Weighted by how long a span of data it stands for, whatever the rate of epochs."""
     covariance = matrix_scale(estimate.covariance, _CORRELATION_NS, min(span_ns, _CORRELATION_NS))
     return Estimate(estimate.offset_um, covariance)
-
-
-def _agree(a: Estimate, b: Estimate) -> bool:
-    gap_um = subtract(a.offset_um, b.offset_um)
-    return chi_square(gap_um, matrix_add(a.covariance, b.covariance)) <= chi_square_limit(3)

@@ -1,0 +1,129 @@
+"""A receiver's own fix from the NMEA sentences of one instant: GGA or GNS, RMC and GST.
+
+Nothing marks an instant's last sentence. It is complete once it has the kinds that the last two
+had, or else when the next begins. Dates count only beside a valid fix, because receivers make one
+up until then.
+"""
+
+from tribar.core.decode.records import OwnFix
+from tribar.core.decode.sentences import angle, decimal, time_of_day_ns
+from tribar.core.fixed.elementary import sin_cos
+from tribar.core.fixed.units import BITS, DAY, METRE, TURN
+from tribar.core.geodesy import earth_fixed_um
+from tribar.core.gpstime import from_utc_ns, midnight_ns, nearest_instant
+
+_FIELD_COUNT = 14
+_SATELLITE_QUALITIES = ("1", "2", "3", "4", "5", "9")  # not estimated, typed in or simulated
+_SATELLITE_MODES = "ADPRF"
+_KNOT_UM_S = 514_444
+# Without GST: the error of each horizontal axis at an HDOP of 1, and the HDOP if none is given.
+_TYPICAL_SIGMA_UM = 3 * METRE // 2
+_TYPICAL_HDOP = 2
+
+
+class NmeaDecoder:
+    """`near_ns` is any instant within hours of now, from a date or from other messages."""
+
+    def __init__(self) -> None:
+        self.near_ns: int | None = None
+        self.had_position = False
+        self._time_ns: int | None = None  # of the day, in UTC
+        self._sentences: dict[str, list[str]] = {}
+        self._earlier_kinds: list[set[str]] = []
+        self._zda_ns: int | None = None
+        self._done = True
+
+    def take(self, fields: list[str]) -> list[OwnFix]:
+        kind, fields = fields[0][2:], fields + [""] * _FIELD_COUNT
+        if kind not in ("GGA", "GNS", "RMC", "GST", "ZDA") or fields[0][0] == "P":
+            return []
+        time_ns = time_of_day_ns(fields[1])
+        if time_ns is None:
+            return []
+        if kind == "ZDA":
+            self._zda_ns = _instant_ns(fields[4], fields[3], fields[2], time_ns)
+            return []
+        fixes = []
+        if time_ns != self._time_ns:
+            if kind == "GST":  # some receivers send it for another instant
+                return []
+            fixes = self.flush()
+            if self._sentences:
+                self._earlier_kinds = self._earlier_kinds[-1:] + [set(self._sentences)]
+            self._time_ns, self._sentences, self._done = time_ns, {}, False
+        if kind not in self._sentences:
+            self._sentences[kind] = fields
+        earlier = self._earlier_kinds
+        if len(earlier) == 2 and earlier[0] | earlier[1] <= set(self._sentences):
+            fixes += self.flush()
+        return fixes
+
+    def flush(self) -> list[OwnFix]:
+        if self._done or self._time_ns is None:
+            return []
+        self._done = True
+        place = _latitude_and_longitude(self._sentences)
+        if place:
+            self.had_position = True
+            self.near_ns = self._dated_ns(self._time_ns) or self.near_ns
+        if self.near_ns is None:
+            return []
+        self.near_ns = nearest_instant(self._time_ns, DAY, self.near_ns)
+        fix = OwnFix(from_utc_ns(self.near_ns))
+        return [_placed(fix, place, self._sentences) if place else fix]
+
+    def _dated_ns(self, time_ns: int) -> "int | None":
+        date = self._sentences["RMC"][9] if "RMC" in self._sentences else ""
+        zda_ns, self._zda_ns = self._zda_ns, None
+        if len(date) != 6:
+            return zda_ns
+        century = "19" if date[4:] >= "80" else "20"
+        return _instant_ns(century + date[4:], date[2:4], date[:2], time_ns)
+
+
+def _instant_ns(year: str, month: str, day: str, time_ns: int) -> "int | None":
+    day_ns = midnight_ns(decimal(year, 1) or 0, decimal(month, 1) or 0, decimal(day, 1) or 0)
+    return None if day_ns is None else day_ns + time_ns
+
+
+def _latitude_and_longitude(sentences: dict[str, list[str]]) -> "tuple[int, int] | None":
+    """None if any sentence says that there is no fix from satellites."""
+    gga, gns, rmc = sentences.get("GGA"), sentences.get("GNS"), sentences.get("RMC")
+    if (
+        (gga and gga[6] not in _SATELLITE_QUALITIES)
+        or (gns and not any(mode in _SATELLITE_MODES for mode in gns[6]))
+        or (rmc and (rmc[2] not in ("A", "D") or rmc[12] not in _SATELLITE_MODES))
+    ):
+        return None
+    fields = gga or gns or (rmc[1:] if rmc else [""] * 6)
+    latitude = angle(fields[2], fields[3], ("N", "S"), 90)
+    longitude = angle(fields[4], fields[5], ("E", "W"), 180)
+    return None if latitude is None or longitude is None else (latitude, longitude)
+
+
+def _placed(fix: OwnFix, place: tuple[int, int], sentences: dict[str, list[str]]) -> OwnFix:
+    blank = [""] * _FIELD_COUNT
+    fields = sentences.get("GGA") or sentences.get("GNS") or blank
+    satellites = decimal(fields[7], 1)
+    altitude_um = decimal(fields[9], METRE)
+    geoid_um = decimal(fields[11 if "GGA" in sentences else 10], METRE)
+    # Without the geoid's separation the height is above the sea; with three satellites, a guess.
+    has_height = altitude_um is not None and geoid_um is not None and satellites not in (1, 2, 3)
+
+    typical_um = decimal(fields[8], _TYPICAL_SIGMA_UM) or _TYPICAL_HDOP * _TYPICAL_SIGMA_UM
+    north_um, east_um, up_um = [decimal(f, METRE) or 0 for f in sentences.get("GST", blank)[6:9]]
+    return fix.placed(
+        earth_fixed_um(place[0], place[1], (altitude_um or 0) + (geoid_um or 0)),
+        (max(north_um, east_um) or typical_um, (up_um or 2 * typical_um) if has_height else None),
+        satellites or 0,
+        _velocity_um_s(sentences.get("RMC", blank)),
+    )
+
+
+def _velocity_um_s(rmc: list[str]) -> "tuple[int, int, None] | None":
+    """Receivers leave the course empty when they all but stand still."""
+    speed_um_s, course = decimal(rmc[7], _KNOT_UM_S), decimal(rmc[8], TURN)
+    if speed_um_s is None or course is None:
+        return (0, 0, None) if speed_um_s is not None and speed_um_s < _KNOT_UM_S else None
+    east, north = sin_cos(course // 360)
+    return speed_um_s * east >> BITS, speed_um_s * north >> BITS, None

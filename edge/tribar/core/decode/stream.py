@@ -1,0 +1,117 @@
+"""One receiver's bytes as epochs: its raw measurements, its own fixes, or both joined.
+
+A raw epoch waits for the own fix of its instant only when one may be due. Own fixes become epochs
+by themselves once two have come without a raw one. Neither depends on how the bytes were split.
+"""
+
+from tribar.core.decode import frames
+from tribar.core.decode.own_nmea import NmeaDecoder
+from tribar.core.decode.own_ubx import pvt_fix, sol_fix
+from tribar.core.decode.records import SAME_EPOCH_NS, Epoch, OwnFix, SbasBlock, Subframe
+from tribar.core.decode.sentences import SentenceFramer
+from tribar.core.decode.ubx import UbxDecoder
+from tribar.core.fixed.units import SECOND
+
+_RAW_PATIENCE_NS = 3 * SECOND
+_LATE_NS = 2 * SECOND
+
+
+class StreamDecoder:
+    def __init__(self) -> None:
+        self.ubx = UbxDecoder()
+        self.nmea = NmeaDecoder()
+        self.sound_frames = 0
+        self.own_only = False  # the last epoch had no raw measurements
+        self._framer = frames.Framer()
+        self._sentences = SentenceFramer()
+        self._own: OwnFix | None = None
+        self._own_interval_ns = 0
+        self._lone: OwnFix | None = None
+        self._raw_ns = 0
+        self._held: Epoch | None = None
+        self._carried: list[Subframe | SbasBlock] = []
+        self._ready: list[Epoch] = []
+
+    @property
+    def damaged_frames(self) -> int:
+        return self._framer.damaged_frames + self._sentences.damaged_sentences
+
+    def feed(self, data: bytes) -> list[Epoch]:
+        for message, payload in self._framer.feed(data):
+            if message == frames.BETWEEN:
+                self._text(payload)
+                continue
+            self.sound_frames += 1
+            if message in (frames.NAV_PVT, frames.NAV_SOL):
+                self._own_fix(pvt_fix(payload) if message == frames.NAV_PVT else sol_fix(payload))
+            else:
+                self._raw(self.ubx.take(message, payload))
+        ready, self._ready = self._ready, []
+        return ready
+
+    def flush(self) -> list[Epoch]:
+        """What was waiting for more bytes, now that none are coming."""
+        for fix in self.nmea.flush():
+            self._own_fix(fix)
+        self._release()
+        self._release_lone()
+        return self.feed(b"")
+
+    def _text(self, data: bytes) -> None:
+        for fields in self._sentences.feed(data):
+            self.sound_frames += 1
+            for fix in self.nmea.take(fields):
+                self._own_fix(fix)
+
+    def _raw(self, epoch: "Epoch | None") -> None:
+        if epoch is None:
+            return
+        self._release()
+        is_first, self._lone = not self._raw_ns, None
+        self._raw_ns = self.nmea.near_ns = epoch.tag_ns
+        since_own_ns = epoch.tag_ns - self._own.time_ns if self._own else None
+        has_own = since_own_ns is not None and abs(since_own_ns) < SAME_EPOCH_NS
+        was_own_only, self.own_only = self.own_only, False
+        if has_own and was_own_only:  # this instant has already gone out
+            self._carried = epoch.messages
+            return
+        epoch.messages, self._carried = self._carried + epoch.messages, []
+        epoch.own = self._own if has_own else None
+        self._held = epoch
+        if has_own or not (is_first or self._own_is_due(since_own_ns)):
+            self._release()
+
+    def _own_is_due(self, since_own_ns: "int | None") -> bool:
+        if since_own_ns is None:
+            return False
+        if not self._own_interval_ns:
+            return 0 < since_own_ns < _LATE_NS
+        return abs(since_own_ns - self._own_interval_ns) < SAME_EPOCH_NS
+
+    def _own_fix(self, fix: "OwnFix | None") -> None:
+        if fix is None:
+            return
+        if self._own:
+            interval_ns = fix.time_ns - self._own.time_ns
+            if -_LATE_NS < interval_ns < SAME_EPOCH_NS:  # the same again, in another form
+                return
+            self._own_interval_ns = max(0, interval_ns)
+        self._own = fix
+        if self._held and abs(fix.time_ns - self._held.tag_ns) < SAME_EPOCH_NS:
+            self._held.own = fix
+        self._release()
+        if abs(fix.time_ns - self._raw_ns) > _RAW_PATIENCE_NS:
+            self._release_lone()
+            self._lone = fix
+            if self.own_only:
+                self._release_lone()
+
+    def _release_lone(self) -> None:
+        if self._lone:
+            self._ready.append(Epoch(self._lone.time_ns, {}, own=self._lone))
+            self._lone, self.own_only = None, True
+
+    def _release(self) -> None:
+        if self._held:
+            self._ready.append(self._held)
+        self._held = None

@@ -1,0 +1,90 @@
+"""A receiver's own fix, standing in where its raw measurements give no snapshot.
+
+The receiver has filtered it already, and its errors last for minutes, so our filter smooths for a
+few seconds only, along the receiver's velocity. Without that velocity the fix passes unchanged:
+positions alone cannot tell noise from a turn.
+"""
+
+from tribar.core.decode.records import OwnFix
+from tribar.core.fix import RECEIVER
+from tribar.core.fixed.units import METRE, SECOND
+from tribar.core.fixed.vectors import ZERO, Vector, add, matrix_add, matrix_scale, scale, subtract
+from tribar.core.position.kalman import Estimate
+from tribar.core.position.reading import Reading
+from tribar.core.position.snapshot import Snapshot
+
+_SMOOTHING_NS = 3 * SECOND
+_MAX_INTERVAL_NS = 2 * SECOND
+# Receivers flatter themselves, so no stated accuracy counts as better than this.
+_MIN_ACROSS_UM, _MIN_UP_UM = METRE // 2, METRE
+_UNKNOWN_UM = 2_000 * METRE
+_UNKNOWN_CLIMB_UM2 = (30 * METRE) ** 2
+
+
+class OwnSnapshot(Snapshot):
+    def __init__(self, fix: OwnFix, offset_um: Vector) -> None:
+        self.mode = RECEIVER
+        self.geo_prns = []
+        self.used, self.rejected = set(), set()
+        self.levels = None
+        self.satellites = fix.satellites
+        self.has_height = fix.up_sigma_um is not None
+        across_um = min(_UNKNOWN_UM, max(_MIN_ACROSS_UM, fix.across_sigma_um))
+        up_um = _UNKNOWN_UM if fix.up_sigma_um is None else fix.up_sigma_um
+        up_um = min(_UNKNOWN_UM, max(_MIN_UP_UM, up_um))
+        self.estimate = Estimate(offset_um, (across_um**2, 0, 0, across_um**2, 0, up_um**2))
+
+
+class OwnReading(Reading):
+    """Takes the place of `raw`, which has no snapshot. `filtered` is the Kalman filter's result."""
+
+    def __init__(
+        self, fix: OwnFix, position_um: Vector, raw: Reading, before: "OwnReading | None"
+    ) -> None:
+        self.raw = raw
+        self.time_ns, self.place = raw.time_ns, raw.place
+        self.codes, self.signals = raw.codes, {}
+        self.interval_ns = raw.time_ns - before.time_ns if before else 0
+        self.fix, self.position_um = fix, position_um
+        has_height = fix.up_sigma_um is not None
+        if before and (
+            not 0 < fix.time_ns - before.fix.time_ns <= _MAX_INTERVAL_NS
+            or has_height != (before.fix.up_sigma_um is not None)
+        ):
+            before = None
+        self.velocity_um_s = self._velocity_um_s(before, has_height)
+        step_um = scale(self.velocity_um_s or ZERO, self.time_ns - fix.time_ns, SECOND)
+        east, north, up = add(self.place.offset_of(position_um), step_um)
+        self.snapshot = snapshot = OwnSnapshot(fix, (east, north, up if has_height else 0))
+        self.motion = self._measured_motion(before, snapshot.estimate) if before else None
+        self.filtered: Estimate = snapshot.estimate
+        if before and self.motion:
+            start_um = self.place.offset_of(before.place.point_at(before.filtered.offset_um))
+            predicted = Estimate(start_um, before.filtered.covariance).moved(self.motion)
+            if predicted.agrees_with(snapshot.estimate):
+                self.filtered = predicted.joined(snapshot.estimate)
+
+    def _velocity_um_s(self, before: "OwnReading | None", has_height: bool) -> "Vector | None":
+        """What the receiver does not state comes from its last two positions."""
+        east, north, up = self.fix.velocity_um_s or (None, None, None)
+        if before:
+            step_um = self.place.to_enu(subtract(self.position_um, before.position_um))
+            mean_um_s = scale(step_um, SECOND, self.fix.time_ns - before.fix.time_ns)
+            up = mean_um_s[2] if up is None else up
+            if east is None:
+                east, north = mean_um_s[:2]
+        if not has_height:
+            up = 0
+        return None if east is None or north is None or up is None else (east, north, up)
+
+    def _measured_motion(self, before: "OwnReading", own: Estimate) -> "Estimate | None":
+        stated = self.fix.velocity_um_s
+        if not (stated and before.fix.velocity_um_s and self.velocity_um_s):
+            return None
+        twice_um_s = add(before.velocity_um_s or self.velocity_um_s, self.velocity_um_s)
+        wander = matrix_scale(own.covariance, self.interval_ns**2, _SMOOTHING_NS**2)
+        climb_um2 = _UNKNOWN_CLIMB_UM2 if stated[2] is None else 0
+        return Estimate(
+            scale(twice_um_s, self.interval_ns, 2 * SECOND),
+            matrix_add(wander, (0, 0, 0, 0, 0, climb_um2)),
+        )
