@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench figures
+.PHONY: demo test lint bench figures endurance
 
 demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
@@ -19,6 +19,9 @@ bench: .venv/dev-installed
 
 figures: .venv/dev-installed
 	$(BIN)/python -m benchmarks.accuracy
+
+endurance: .venv/dev-installed
+	$(BIN)/python -m benchmarks.endurance
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tribar needs Python 3.11 or later")'

@@ -6,6 +6,17 @@ from tribar.sim import Setup, write_files
 pytest.register_assert_rewrite("tests.support.commands")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def _apart_from_the_host(tmp_path_factory):
+    """No test touches the user's last good settings, or the systemd that started the tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        patch.setenv("GPIOZERO_PIN_FACTORY", "mock")
+        patch.delenv("STATE_DIRECTORY", raising=False)
+        patch.delenv("NOTIFY_SOCKET", raising=False)
+        yield
+
+
 @pytest.fixture(scope="session")
 def streams(tmp_path_factory):
     """Three simulated UBX files of one minute, from rear to front, ending in mode sbas."""

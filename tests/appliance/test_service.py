@@ -1,28 +1,13 @@
 """`tribar run` on pseudo-terminals. Expected values: `tribar solve` on the same bytes."""
 
-import json
-from contextlib import contextmanager
-
 import pytest
 
 from tests.support.blocks import split_frames, ubx
-from tests.support.commands import Running, Terminals, logged_fixes, query, wait_for
+from tests.support.commands import Terminals, logged_fixes, query, wait_for
+from tests.support.device import service, status
 from tests.support.runs import BAR, bar_drive, bar_files
 from tribar.api import solve
 from tribar.sim import Displaced, Setup, Silent, simulate
-
-
-@contextmanager
-def service(folder, ports):
-    settings = [f"log.folder={folder}", f"receivers.ports={','.join(ports)}"]
-    with Running("run", *[f"--set={setting}" for setting in settings]) as running:
-        running.line_with("Logging to")
-        yield running
-
-
-def status(folder):
-    path = folder / "status.json"
-    return json.loads(path.read_text()) if path.exists() else {"fix": None, "receivers": []}
 
 
 def wait_until_heard(terminals, log):
@@ -119,12 +104,3 @@ def test_a_port_that_will_not_open_gets_one_line_and_the_others_carry_on(tmp_pat
         f"rear: cannot open {missing}: no such file or directory. "
         "Check the wiring and receivers.ports.\n",
     ]
-
-
-def test_each_start_has_a_log_of_its_own(tmp_path):
-    (tmp_path / "tribar-000007.sqlite").write_text("damaged")
-    for _ in range(2):
-        with service(tmp_path, [str(tmp_path / "no-port")]) as running:
-            running.stop()
-    assert sorted(path.stem[-1] for path in tmp_path.glob("*.sqlite")) == ["7", "8", "9"]
-    assert (tmp_path / "tribar-000007.sqlite").read_text() == "damaged"

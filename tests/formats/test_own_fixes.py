@@ -113,6 +113,12 @@ def test_nmea_is_read_however_it_was_saved(tmp_path, encoding):
     assert list(solve(tmp_path / "a.txt")) == list(solve(path))
 
 
+def test_sentences_cut_off_by_the_set_up_do_not_turn_time_back(tmp_path):
+    cut_off = sentences(GGA.format("080000", 1, 46.9), RMC.format("080000", "190717"))
+    (tmp_path / "a").write_bytes(cut_off + recording("nmea/ublox-neo-m8n.log").read_bytes())
+    assert list(solve(tmp_path / "a"))[-1]["utc"] == "2017-07-19T08:50:05.400Z"
+
+
 def test_midnight_passes_without_a_new_date(tmp_path):
     first = GGA.format("235959", 1, 46.9), RMC.format("235959", "311220")
     rows = solved(tmp_path, *first, GGA.format("000000", 1, 46.9))

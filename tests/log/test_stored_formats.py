@@ -13,7 +13,7 @@ import pytest
 from tests.support.commands import logged_fixes, query, refusal
 from tests.support.earth import position_m
 from tribar.api import solve
-from tribar.settings import read_file
+from tribar.settings.reading import read_file
 
 TRUTH_AT_THE_END_M = (4172261.737, 856833.422, 4732301.003)
 

@@ -19,7 +19,7 @@ def lines(paths):
             values = [
                 (fix.time_ns, fix.leap_seconds, fix.mode, fix.reason, fix.position_um),
                 (fix.velocity_um_s, fix.hpl_um, fix.vpl_um, fix.operations, fix.geo_prns),
-                (fix.geometry, fix.closure_um, fix.excluded),
+                (fix.geometry, fix.closure_um, fix.excluded, fix.swapped, fix.has_height),
                 [
                     (r.state, r.snapshot_um, r.filtered_um, r.hpl_um, r.vpl_um)
                     for r in fix.receivers

@@ -3,30 +3,40 @@
 import subprocess
 from pathlib import Path
 
+import pytest
 from pytest import approx
 
 from tests.micropython.fixes import lines
-from tests.support.needs import ROOT, lacking, tool
+from tests.support.needs import ROOT, lacking, recording, tool
 from tests.support.runs import bar_files
 
 PACKAGE = ROOT / ".venv/node/node_modules/@micropython/micropython-webassembly-pyscript"
 PREFIX_BYTES = 460_000  # about 19 minutes: the start, SBAS, and driving among buildings
 
 
-def test_ten_minutes_of_the_drive_give_the_same_integers(tmp_path):
+def same_lines(streams):
     if not PACKAGE.exists():
         lacking("MicroPython is not installed; `make test` fetches it with npm")
-    streams = [tmp_path / path.name for path in bar_files()]
-    for stream, path in zip(streams, bar_files(), strict=True):
-        stream.write_bytes(path.read_bytes()[:PREFIX_BYTES])
     command = [tool("node"), Path(__file__).with_name("run.mjs"), PACKAGE, ROOT / "edge", *streams]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr[-2000:]
 
     platform, *theirs = done.stdout.splitlines()
     assert platform == "micropython ulab"
-    assert sum("'sbas'" in line for line in theirs) > 600
     for micropython, cpython in zip(theirs, lines(streams), strict=True):
         (integers, pdop), (expected, expected_pdop) = micropython.split("\t"), cpython.split("\t")
         assert integers == expected
         assert float(pdop) == approx(float(expected_pdop), rel=1e-3)
+    return theirs
+
+
+def test_ten_minutes_of_the_drive_give_the_same_integers(tmp_path):
+    streams = [tmp_path / path.name for path in bar_files()]
+    for stream, path in zip(streams, bar_files(), strict=True):
+        stream.write_bytes(path.read_bytes()[:PREFIX_BYTES])
+    assert sum("'sbas'" in line for line in same_lines(streams)) > 600
+
+
+@pytest.mark.parametrize("name", ["skytraq-dgps.log", "ublox-neo-m8n.log", "ublox-neo-m8t.log"])
+def test_so_do_the_receivers_own_fixes(name):
+    assert sum("'receiver'" in line for line in same_lines([recording(f"nmea/{name}")] * 3)) > 20

@@ -7,7 +7,8 @@ from tribar import api
 from tribar.cli import tribar
 from tribar.formats.fields import FIX_FIELDS
 from tribar.log.schema import TABLES
-from tribar.settings import SETTINGS, read_file
+from tribar.settings.reading import read_file
+from tribar.settings.table import SETTINGS
 
 
 def page(name):

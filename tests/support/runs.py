@@ -14,7 +14,8 @@ from tribar.core.engine import Engine
 from tribar.formats.fields import fix_fields
 from tribar.offline import feed
 from tribar.offline.inputs import sort_inputs
-from tribar.settings import bar_names, engine_config, with_defaults
+from tribar.settings.derived import bar_names, engine_config
+from tribar.settings.table import with_defaults
 from tribar.sim import simulate
 
 BAR = ("rear", "middle", "front")

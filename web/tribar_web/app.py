@@ -5,7 +5,7 @@ from pathlib import Path
 from flask import Flask, Response, jsonify
 
 from tribar.appliance.status import read_status
-from tribar_web.verdict import verdict
+from tribar.appliance.verdict import verdict
 
 
 def create_app(status_file: Path) -> Flask:

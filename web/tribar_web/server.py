@@ -8,8 +8,9 @@ from contextlib import contextmanager
 
 from waitress.server import create_server
 
+from tribar.appliance.status import status_file
 from tribar.errors import TribarError, cause
-from tribar.settings import Settings, status_file
+from tribar.settings.table import Settings
 from tribar_web.app import create_app
 
 _MAX_REQUEST_BYTES = 65_536

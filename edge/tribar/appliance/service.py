@@ -1,143 +1,136 @@
-"""The service loop: serial ports in, the engine, the log and the status out."""
+"""The service loop. All that could block runs in other threads: ports, log, status and board."""
 
 import logging
 import queue
 import threading
-import time
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
+from dataclasses import asdict
 
-from tribar.appliance.status import Status, StatusWriter, stamp
-from tribar.core.engine import Engine
-from tribar.core.fix import SILENT, Fix, ReceiverReport
-from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
+from tribar.appliance import system
+from tribar.appliance.board import BoardWatch
+from tribar.appliance.panel import Panel
+from tribar.appliance.reception import Reception
+from tribar.appliance.status import Status, StatusWriter, stamp, status_file, with_age
+from tribar.core.fix import Fix
 from tribar.log.background import BackgroundLog
 from tribar.log.events import Event
 from tribar.log.rows import Recorder
-from tribar.log.writer import LogWriter, claim_next_log
-from tribar.receivers.health import Health
-from tribar.receivers.link import Arrival, Link
-from tribar.settings import Settings, bar_names, engine_config, log_folder, status_file
+from tribar.settings.derived import bar_names, log_folder
+from tribar.settings.table import Settings
 
 _logger = logging.getLogger(__name__)
 
-# Longer than an epoch at 1 Hz. It is paid once, when a receiver falls silent.
-_WAIT_FOR_RECEIVER_S = 1.5
 _TICK_S = 0.2
-_QUEUED_ARRIVALS = 32
+_BEAT_S = 1.0
+_GAP = "Part of this log is missing, because the card did not take it in time."
 
 
 class Service:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, settings_trouble: str = "") -> None:
         self._settings = settings
-        ports, baud = settings["receivers.ports"], settings["receivers.baud"]
-        self._names = bar_names(settings, len(ports))
-        self._engine = Engine(engine_config(settings, len(ports)))
-        self._arrivals: queue.Queue[Arrival] = queue.Queue(_QUEUED_ARRIVALS)
-        self._links = [Link(k, port, baud, self._arrivals) for k, port in enumerate(ports)]
-        self._health = [Health(port, baud) for port in ports]
-        self._troubles: list[tuple[str, str] | None] = [None] * len(ports)
-        self._log = BackgroundLog(LogWriter(claim_next_log(log_folder(settings))))
-        self._recorder = Recorder(self._log.put, settings, self._names, ports)
+        ports, folder = settings["receivers.ports"], log_folder(settings)
+        self._log = BackgroundLog(folder, settings["log.min_free_mb"], settings["log.when_full"])
+        self._recorder = Recorder(self._log.put, settings, bar_names(settings, len(ports)), ports)
+        self.reception = Reception(settings, self._recorder, self._follow_with_clock)
         self._status = StatusWriter(status_file(settings))
-        self._start_s = time.monotonic()
-        self._fix: Fix | None = None
-        self._fix_s = self._unblocked_s = 0.0
-        self.ports_open = threading.Event()
+        self._watch = BoardWatch(folder)
+        self._clock = system.Clock()
+        self._button_events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._panel = Panel(settings, self._mark, self._power_off)
+        self._troubles = {"settings": settings_trouble, "gpio": self._panel.trouble, "shutdown": ""}
+        self._said: dict[object, str] = {}
 
     def run(self, stop: threading.Event) -> None:
+        self._record(Event("service", "started"))
         with ExitStack() as stack:
-            stack.enter_context(closing(self._log))
-            self._status.start()
-            stack.enter_context(closing(self._status))
-            for link in self._links:
-                link.start()
-                stack.callback(link.closing.set)
-            _logger.info("Logging to %s", self._log.path)
-            self._recorder.event(0.0, Event("service", "started"))
-            next_tick_s = 0.0
-            while not stop.is_set():
-                self._take_arrival()
-                if self._elapsed_s() >= next_tick_s:
-                    self._tick()
-                    next_tick_s = self._elapsed_s() + _TICK_S
-            self._finish()
+            stack.enter_context(closing(self._panel))
+            for thread in (self._log, self._status):
+                thread.start()
+                stack.callback(thread.close)
+            self._watch.start()
+            stack.callback(self._watch.closing.set)
+            self.reception.start()
+            system.notify("READY=1")
+            self._loop(stop)
+            system.notify("STOPPING=1")
+            self.reception.finish()
+            self._record_button()
+            self._record(Event("service", "stopped"))
 
-    def _elapsed_s(self) -> float:
-        return round(time.monotonic() - self._start_s, 3)
+    def _loop(self, stop: threading.Event) -> None:
+        tick_s = beat_s = 0.0
+        while not stop.is_set():
+            self.reception.step()
+            now_s = self.reception.elapsed_s()
+            if now_s < tick_s:
+                continue
+            tick_s = now_s + _TICK_S
+            self._record_button()
+            self._status.status = status = self._describe()
+            self._report_changes(status)
+            if now_s >= beat_s:
+                beat_s = now_s + _BEAT_S
+                system.notify("WATCHDOG=1")
+                self._panel.show(with_age(status))
 
-    def _take_arrival(self) -> None:
-        with suppress(queue.Empty):
-            self._handle(self._arrivals.get(timeout=_TICK_S))
-
-    def _handle(self, arrival: Arrival) -> None:
-        k, now_s = arrival.receiver, self._elapsed_s()
-        if not self._engine.aligner.holding_up():
-            self._unblocked_s = now_s
-        if arrival.data:
-            self._recorder.received(now_s, k, arrival.data)
-            self._health[k].heard(now_s, self._engine.add_bytes(k, arrival.data))
-            self._take_fixes()
-            return
-        self._health[k].port_news(now_s, arrival.trouble)
-        if all(health.is_open for health in self._health):
-            self.ports_open.set()
-
-    def _take_fixes(self) -> None:
-        for fix in self._engine.fixes():
-            self._fix = fix
-            self._fix_s = self._unblocked_s = self._elapsed_s()
-            self._recorder.fix(self._fix_s, fix)
-
-    def _stop_waiting(self) -> None:
-        """Logged, because a replay has no clock to decide it by."""
-        for k in self._engine.aligner.holding_up():
-            self._recorder.received(self._elapsed_s(), k, None)
-            self._engine.stop_waiting(k)
-            self._take_fixes()
-
-    def _tick(self) -> None:
-        now_s = self._elapsed_s()
-        if now_s - self._unblocked_s > _WAIT_FOR_RECEIVER_S:
-            self._stop_waiting()
-        for k, health in enumerate(self._health):
-            trouble = health.trouble(now_s)
-            if trouble != self._troubles[k]:
-                self._troubles[k] = trouble
-                message = f"{self._names[k]}: {trouble[1] if trouble else 'back again.'}"
-                _logger.warning("%s", message)
-                self._recorder.event(now_s, Event("link", message, k))
-        self._status.status = self._describe(now_s)
-
-    def _finish(self) -> None:
-        """Whatever has been read is solved and logged."""
-        for link in self._links:
-            link.closing.set()
-        deadline_s = self._elapsed_s() + _WAIT_FOR_RECEIVER_S  # a port may hang in opening
-        while not self._arrivals.empty() or (
-            any(link.is_alive() for link in self._links) and self._elapsed_s() < deadline_s
-        ):
-            self._take_arrival()
-        while self._engine.aligner.holding_up():
-            self._stop_waiting()
-        self._recorder.event(self._elapsed_s(), Event("service", "stopped"))
-
-    def _describe(self, now_s: float) -> Status:
-        fix = self._fix
-        receivers = []
-        for k, (name, trouble) in enumerate(zip(self._names, self._troubles, strict=True)):
-            report = fix.receivers[k] if fix and not trouble else ReceiverReport(state=SILENT)
-            state, message = trouble or (report.state, "")
-            receivers.append(
-                {"name": name, **receiver_fields(report), "state": state, "message": message}
-                | {"damaged_frames": self._engine.decoders[k].damaged_frames}
-            )
+    def _describe(self) -> Status:
+        log, board = self._log, self._watch.board
+        warnings = {
+            **self._troubles,
+            **self.reception.warnings(),
+            "log": f"Not recording, so logs will not last. {log.trouble}." * bool(log.trouble),
+            "gap": _GAP * (log.has_gap and not log.trouble),
+            "clock": self._clock.trouble,
+            **board.warnings(self._settings["log.min_free_mb"]),
+        }
         return {
             "written": stamp(),
             "simulated": self._settings["receivers.simulated"],
-            "fix": fix_fields(fix, self._names) if fix else None,
-            "age_s": now_s - self._fix_s,
-            "receivers": receivers,
-            "satellites": [satellite_fields(each) for each in fix.satellites] if fix else [],
-            "geos": [geo_fields(each) for each in fix.geos] if fix else [],
-            "log": {"name": self._log.path.name, "trouble": self._log.trouble},
+            **self.reception.describe(),
+            "log": {"name": log.path.name if log.path else None, "trouble": log.trouble},
+            "board": asdict(board),
+            "warnings": [
+                {"kind": kind, "message": text} for kind, text in warnings.items() if text
+            ],
         }
+
+    def _report_changes(self, status: Status) -> None:
+        for k, each in enumerate(status["receivers"]):
+            name, message = each["name"], each["message"]
+            set_up = f"{each['model']} set up at {each['baud']} baud." if each["model"] else ""
+            if self._is_new((k, "set-up"), set_up) and set_up:
+                self._say(Event("set-up", f"{name}: {set_up}", k))
+            if self._is_new(k, message):
+                self._say(Event("link", f"{name}: {message or 'back again.'}", k))
+        current = {warning["kind"]: warning["message"] for warning in status["warnings"]}
+        for kind in [key for key in {**self._said, **current} if isinstance(key, str)]:
+            if self._is_new(kind, current.get(kind, "")):
+                self._say(Event("warning", current.get(kind, f"The {kind} warning has ended.")))
+
+    def _is_new(self, subject: object, message: str) -> bool:
+        before, self._said[subject] = self._said.get(subject, ""), message
+        return message != before
+
+    def _say(self, event: Event) -> None:
+        _logger.warning("%s", event.message)
+        self._record(event)
+
+    def _record(self, event: Event) -> None:
+        self._recorder.event(self.reception.elapsed_s(), event)
+
+    def _record_button(self) -> None:
+        while not self._button_events.empty():
+            self._say(self._button_events.get())
+
+    def _follow_with_clock(self, fix: Fix) -> None:
+        allowed = self._settings["board.set_clock"] and not self._settings["receivers.simulated"]
+        if allowed and (step_s := self._clock.follow(fix)):
+            self._say(Event("clock", f"Moved the clock by {step_s:+.0f} s."))
+
+    def _mark(self) -> None:
+        self._button_events.put(Event("mark", "The button was pressed."))
+
+    def _power_off(self) -> None:
+        """In the button's thread, so that it works even if the loop does not."""
+        self._button_events.put(Event("service", "Shutting down, because the button was held."))
+        self._troubles["shutdown"] = system.power_off()

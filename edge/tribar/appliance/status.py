@@ -1,13 +1,20 @@
 """The status file, through which the web server sees the service and can never stall it."""
 
+import hashlib
 import json
 import logging
+import os
+import tempfile
 import threading
 import time
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
-from tribar.errors import cause
+from tribar.errors import TribarError, cause
+from tribar.settings.derived import expanded, log_folder
+from tribar.settings.table import Settings
 
 _logger = logging.getLogger(__name__)
 
@@ -17,9 +24,28 @@ STALE_AFTER_S = 2.5
 _WRITE_INTERVAL_S = 0.2
 
 
+def status_file(settings: Settings) -> Path:
+    """By default in RAM, so that it neither wears the card nor fails with it."""
+    folder = log_folder(settings)
+    if settings["web.status_file"]:
+        return folder / expanded(settings["web.status_file"])
+    ram = Path("/dev/shm") if os.access("/dev/shm", os.W_OK) else Path(tempfile.gettempdir())
+    own = ram / f"tribar-{os.getuid()}"
+    own.mkdir(mode=0o700, exist_ok=True)
+    if own.lstat().st_uid != os.getuid():
+        raise TribarError(f"{own}: belongs to another user. Remove it, or set web.status_file")
+    return own / f"{hashlib.sha256(os.fsencode(folder.absolute())).hexdigest()[:12]}.json"
+
+
 def stamp() -> Status:
-    """Both clocks: the steady one starts again at each boot, and the other may be wrong."""
-    return {"steady_s": time.monotonic(), "clock_s": time.time()}
+    """The steady clock, which starts again at each boot. The other one may jump at any time."""
+    return {"steady_s": time.monotonic(), "boot": _boot_id()}
+
+
+@cache
+def _boot_id() -> str:
+    path = Path("/proc/sys/kernel/random/boot_id")
+    return path.read_text() if path.exists() else ""
 
 
 class StatusWriter(threading.Thread):
@@ -38,7 +64,7 @@ class StatusWriter(threading.Thread):
                 continue
             written = self.status
             try:
-                self._path.parent.mkdir(parents=True, exist_ok=True)
+                self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
                 part = self._path.with_name(self._path.name + ".part")
                 part.write_text(json.dumps(written), encoding="utf-8")
                 part.replace(self._path)
@@ -51,20 +77,26 @@ class StatusWriter(threading.Thread):
     def close(self) -> None:
         self._closing.set()
         self.join()
+        with suppress(OSError):
+            self._path.unlink()
+
+
+def with_age(status: Status) -> Status:
+    """With `running` and `stale` worked out now."""
+    written, now = status["written"], stamp()
+    since_s = now["steady_s"] - written["steady_s"]
+    running = written["boot"] == now["boot"] and 0 <= since_s < STALE_AFTER_S
+    age_s = round(status["age_s"] + since_s, 1) if running and status["fix"] else None
+    stale = age_s is None or age_s > STALE_AFTER_S
+    shown = {key: value for key, value in status.items() if key != "written"}
+    return {**shown, "running": running, "age_s": age_s, "stale": stale}
 
 
 def read_status(path: Path) -> Status:
-    """With `running` and `stale` worked out now. A missing or damaged file means not running."""
+    """A missing or damaged file means not running."""
     try:
-        status: Status = json.loads(path.read_text(encoding="utf-8"))
-        written, now = status.pop("written"), stamp()
-        since_s = now["steady_s"] - written["steady_s"]
-        running = 0 <= since_s < STALE_AFTER_S
-        running = running and abs(now["clock_s"] - written["clock_s"]) < STALE_AFTER_S
-        age_s = round(status["age_s"] + since_s, 1) if running and status["fix"] else None
+        return with_age(json.loads(path.read_text(encoding="utf-8")))
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
-        status = {"simulated": False, "fix": None, "log": None}
-        status |= {"receivers": [], "satellites": [], "geos": []}
-        running, age_s = False, None
-    stale = age_s is None or age_s > STALE_AFTER_S
-    return {**status, "running": running, "age_s": age_s, "stale": stale}
+        status: Status = {"simulated": False, "fix": None, "log": None, "board": None}
+        status |= {"receivers": [], "satellites": [], "geos": [], "warnings": []}
+        return {**status, "running": False, "age_s": None, "stale": True}

@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
-from tribar.settings import Settings, read_file, read_overrides
+from tribar.settings.reading import read_file, read_overrides
+from tribar.settings.table import Settings
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

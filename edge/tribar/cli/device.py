@@ -5,7 +5,9 @@ from pathlib import Path
 import click
 
 from tribar.cli.common import PATH, chosen_settings, settings_options, stop_on_signal
-from tribar.settings import with_defaults
+from tribar.settings.last_good import device_settings
+from tribar.settings.reading import read_overrides
+from tribar.settings.table import with_defaults
 
 
 @click.command()
@@ -15,7 +17,7 @@ def run(config: Path | None, overrides: tuple[str, ...]) -> None:
     from tribar.appliance.service import Service
 
     stop = stop_on_signal()
-    Service(with_defaults(chosen_settings(config, overrides))).run(stop)
+    Service(*device_settings(config, read_overrides(overrides), remember=True)).run(stop)
 
 
 @click.command()
@@ -25,7 +27,10 @@ def web(config: Path | None, overrides: tuple[str, ...]) -> None:
     from tribar_web.server import serving
 
     stop = stop_on_signal()
-    with serving(with_defaults(chosen_settings(config, overrides))) as url:
+    settings, trouble = device_settings(config, read_overrides(overrides))
+    if trouble:
+        click.echo(trouble, err=True)
+    with serving(settings) as url:
         click.echo(f"The page is at {url}", err=True)
         stop.wait()
 
@@ -46,7 +51,7 @@ def demo(
     stop = stop_on_signal()
     with tempfile.TemporaryDirectory(prefix="tribar-demo-") as scratch:
         # Never the configured folder: a real device's logs and status stay apart from these.
-        own = {"log.folder": str(data or scratch), "web.status_file": "status.json"}
+        own = {"log.folder": str(data or scratch), "web.status_file": ""}
         own_port = {} if port is None else {"web.port": port}
         settings = with_defaults({**chosen_settings(config, overrides), **own, **own_port})
         with serving(settings) as url:

@@ -6,7 +6,8 @@ import click
 
 from tribar.analysis.sbas_survey import survey
 from tribar.cli.common import PATH, chosen_settings, settings_options
-from tribar.settings import geo_prns, with_defaults
+from tribar.settings.derived import geo_prns
+from tribar.settings.table import with_defaults
 
 
 @click.command()

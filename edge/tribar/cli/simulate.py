@@ -6,7 +6,8 @@ import click
 
 from tribar.cli.common import PATH, chosen_settings, settings_options
 from tribar.errors import TribarError, cause
-from tribar.settings import bar_names, bar_offsets_m, with_defaults
+from tribar.settings.derived import bar_names, bar_offsets_m
+from tribar.settings.table import with_defaults
 
 
 @click.command()

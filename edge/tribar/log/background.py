@@ -1,54 +1,65 @@
-"""Writes the log from its own thread, so that a slow or full card never delays a fix."""
+"""Writes the log from its own thread, so that a slow, full or read-only card never delays a fix."""
 
 import logging
 import threading
 from collections import deque
+from pathlib import Path
 
 from tribar.errors import TribarError
+from tribar.log.folder import claim_next_log, keep_floor
 from tribar.log.rows import Row
 from tribar.log.writer import LogWriter
 
 _logger = logging.getLogger(__name__)
 
 _COMMIT_INTERVAL_S = 1.0
-_MAX_HELD_ROWS = 100_000  # some minutes at 10 Hz
+_MAX_HELD_ROWS = 20_000  # some minutes at 10 Hz
 
 
-class BackgroundLog:
-    """`trouble` is empty while writing works. Rows are held meanwhile, up to a limit."""
+class BackgroundLog(threading.Thread):
+    """`trouble` is empty while writing works. Meanwhile the first and the latest rows are held."""
 
-    def __init__(self, writer: LogWriter) -> None:
-        self.path = writer.path
+    def __init__(self, folder: Path, floor_mb: int, policy: str) -> None:
+        super().__init__(name="log", daemon=True)
+        self.path: Path | None = None
         self.trouble = ""
-        self._writer = writer
+        self.has_gap = False
+        self._folder, self._floor_mb, self._policy = folder, floor_mb, policy
+        self._writer: LogWriter | None = None
         self._rows: deque[tuple[str, Row]] = deque(maxlen=_MAX_HELD_ROWS)
         self._unwritten: list[tuple[str, Row]] = []
         self._closing = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="log", daemon=True)
-        self._thread.start()
 
     def put(self, table: str, row: Row) -> None:
+        self.has_gap |= len(self._rows) == _MAX_HELD_ROWS
         self._rows.append((table, row))
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join()
-        self._commit()  # what failed before
-        self._commit()
-        self._writer.close()
+        self.join()
 
-    def _run(self) -> None:
+    def run(self) -> None:
+        self._commit()
         while not self._closing.wait(_COMMIT_INTERVAL_S):
             self._commit()
+        self._commit()  # what failed before
+        self._commit()
+        if self._writer:
+            self._writer.close()
 
     def _commit(self) -> None:
         if not self._unwritten:
             self._unwritten = [self._rows.popleft() for _ in range(len(self._rows))]
         try:
-            self._writer.write(self._unwritten)
+            keep_floor(self._folder, self._floor_mb, self._policy, self.path)
+            (self._writer or self._open()).write(self._unwritten)
         except TribarError as error:
-            if not self.trouble:
-                _logger.warning("%s", error)
             self.trouble = str(error)
         else:
             self._unwritten, self.trouble = [], ""
+
+    def _open(self) -> LogWriter:
+        self.path = self.path or claim_next_log(self._folder)
+        self._writer = LogWriter(self.path)
+        _logger.info("Logging to %s", self.path)
+        return self._writer

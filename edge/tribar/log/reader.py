@@ -11,12 +11,14 @@ from typing import Any
 from tribar.errors import TribarError
 from tribar.formats.text import read_pieces
 from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION
-from tribar.settings import SETTINGS, Settings
+from tribar.settings.table import SETTINGS, Settings
 
 
 class LogReader:
     def __init__(self, path: Path) -> None:
         self.path = path
+        if not self._value("PRAGMA page_count"):
+            raise TribarError(f"{path}: the log ends before anything was recorded")
         if self._value("PRAGMA application_id") != APPLICATION_ID:
             raise TribarError(f"{path}: an SQLite database, but not a Tribar log")
         version = self._value("PRAGMA user_version")

@@ -7,7 +7,7 @@ from typing import Any
 from tribar.core.fix import SILENT, Fix
 from tribar.formats.fields import Fields, fix_fields, receiver_fields
 from tribar.log.events import Event, changes
-from tribar.settings import Settings
+from tribar.settings.table import Settings
 
 Row = Mapping[str, Any]
 

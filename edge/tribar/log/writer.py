@@ -1,52 +1,42 @@
 """Writes a log in whole transactions, so that a power cut leaves a sound file."""
 
-import re
 import sqlite3
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 
 import sqlite_utils
 
-from tribar.errors import TribarError, cause
+from tribar.errors import TribarError
 from tribar.log.rows import Row
 from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION, TABLES
 
-_NAME = re.compile(r"tribar-(\d+)\.sqlite.*")
 _INSERTS = {
     table: f"INSERT INTO {table} ({', '.join(columns)}) VALUES (:{', :'.join(columns)})"
     for table, columns in TABLES.items()
 }
 
 
-def claim_next_log(folder: Path) -> Path:
-    """Logs are numbered, since the device may not know the date when it starts."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        matches = [_NAME.fullmatch(path.name) for path in folder.iterdir()]
-        number = max((int(match[1]) for match in matches if match), default=0)
-        while True:
-            number += 1
-            path = folder / f"tribar-{number:06}.sqlite"
-            with suppress(FileExistsError):
-                path.touch(exist_ok=False)
-                return path
-    except OSError as error:
-        raise TribarError(f"{folder}: cannot hold logs: {cause(error)}") from error
+def _empty_log() -> sqlite3.Connection:
+    connection = sqlite3.connect(":memory:")
+    database = sqlite_utils.Database(connection)
+    for table, columns in TABLES.items():
+        database[table].create({"id": int, **columns}, pk="id")  # type: ignore[union-attr]
+    database.executescript(
+        f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
+    )
+    return connection
 
 
 class LogWriter:
+    """The tables are copied in at one stroke, so a log has all of them or none."""
+
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            self._connection = sqlite3.connect(path, check_same_thread=False)
-            database = sqlite_utils.Database(self._connection)
-            database.enable_wal()
-            for table, columns in TABLES.items():
-                database[table].create({"id": int, **columns}, pk="id")  # type: ignore[union-attr]
-            database.executescript(
-                f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
-                "PRAGMA synchronous = FULL;"
-            )
+            self._connection = sqlite3.connect(path)
+            with closing(_empty_log()) as empty:
+                empty.backup(self._connection)
+            self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         except sqlite3.Error as error:
             raise TribarError(f"{path}: cannot write the log: {error}") from error
 

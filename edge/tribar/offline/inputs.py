@@ -6,7 +6,7 @@ from pathlib import Path
 
 from tribar.errors import TribarError
 from tribar.formats.identify import Kind, identify
-from tribar.settings import MAX_RECEIVERS
+from tribar.settings.table import MAX_RECEIVERS
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,8 @@ from tribar.log.events import swapped_message
 from tribar.log.reader import LogReader
 from tribar.offline import feed
 from tribar.offline.inputs import Inputs, sort_inputs
-from tribar.settings import Settings, engine_config, receiver_names, with_defaults
+from tribar.settings.derived import engine_config, receiver_names
+from tribar.settings.table import Settings, with_defaults
 
 _logger = logging.getLogger(__name__)
 

@@ -1,1 +1,1 @@
-"""Serial links to the receivers."""
+"""Serial links to the receivers, their set-up and their health."""

@@ -1,39 +1,79 @@
 """Whether a receiver is delivering, and if not, what to tell its owner."""
 
+from tribar.core.decode.stream import StreamDecoder
+from tribar.core.fix import NO_FIX, SILENT
+from tribar.receivers.link import Arrival
+from tribar.receivers.setup import RAW_DATA, Outcome, Wishes
+
 NO_PORT = "no-port"
-SILENT = "silent"
-NO_RAW_DATA = "no-raw-data"
+UNREADABLE = "unreadable"
 
 _PATIENCE_S = 5.0
+# The baud search takes a few seconds to reach the factory rates.
+_READABLE_PATIENCE_S = 8.0
 
 
 class Health:
     """Times are seconds on any steady clock."""
 
-    def __init__(self, port: str, baud: int) -> None:
-        self._port, self._baud = port, baud
+    def __init__(self, port: str, wishes: Wishes, decoder: StreamDecoder) -> None:
+        self.outcome: Outcome | None = None
+        self._port, self._wishes, self._decoder = port, wishes, decoder
         self._port_trouble = ""
-        self._last_byte_s = self._last_epoch_s = 0.0
-        self.is_open = False
+        self._sound_frames = 0
+        self._byte_s = self._frame_s = self._epoch_s = self._news_s = 0.0
 
-    def port_news(self, now_s: float, trouble: str) -> None:
-        self._port_trouble, self.is_open = trouble, not trouble
-        self._last_byte_s = self._last_epoch_s = now_s
+    def news(self, now_s: float, arrival: Arrival) -> None:
+        if self._port_trouble:
+            self._byte_s = self._frame_s = now_s
+        self._epoch_s = now_s
+        self._port_trouble, self.outcome, self._news_s = arrival.trouble, arrival.outcome, now_s
 
     def heard(self, now_s: float, epoch_count: int) -> None:
-        if now_s - self._last_byte_s > _PATIENCE_S or epoch_count:
-            self._last_epoch_s = now_s
-        self._last_byte_s = now_s
+        """After a silence, each finer complaint has to earn its place again."""
+        if now_s - self._byte_s > _PATIENCE_S:
+            self._frame_s = self._epoch_s = now_s
+        self._byte_s = now_s
+        if self._decoder.sound_frames != self._sound_frames:
+            if epoch_count or now_s - self._frame_s > _PATIENCE_S:
+                self._epoch_s = now_s
+            self._sound_frames, self._frame_s = self._decoder.sound_frames, now_s
 
     def trouble(self, now_s: float) -> tuple[str, str] | None:
-        """A state and its message."""
+        """Why it gives nothing: a state and its message."""
         if self._port_trouble:
             return NO_PORT, self._port_trouble
-        if now_s - self._last_byte_s > _PATIENCE_S:
+        if now_s - self._byte_s > _PATIENCE_S:
             return SILENT, f"no data on {self._port} for 5 s. Check its power and its TX wire."
-        if self._last_byte_s - self._last_epoch_s > _PATIENCE_S:
-            return NO_RAW_DATA, (
-                f"data on {self._port}, but no dated raw measurements. "
-                f"It needs open sky, {self._baud} baud, and RXM-RAWX switched on."
+        if self._byte_s - self._frame_s > _READABLE_PATIENCE_S:
+            return UNREADABLE, (
+                f"junk on {self._port}, and no NMEA or UBX. Trying every baud rate. "
+                "Check its ground wire, and that it is a GPS receiver."
             )
-        return None
+        if self.outcome is None or self._frame_s - self._epoch_s <= _PATIENCE_S:
+            return None
+        if self._decoder.nmea.had_position and self._decoder.nmea.near_ns is None:
+            return NO_FIX, "its NMEA has no date. Switch RMC on."
+        return NO_FIX, "it has no time or fix yet. Check its antenna, and give it open sky."
+
+    def shortfall(self, now_s: float) -> str:
+        """Why a working receiver gives less than it could."""
+        outcome = self.outcome
+        if outcome is None:
+            return ""
+        own_fix = "Using its own fix, which has no error bound."
+        if RAW_DATA in outcome.refused:
+            return f"the {outcome.model} refuses raw measurements (RXM-RAWX). {own_fix}"
+        if outcome.refused:
+            return f"the {outcome.model} refuses {', '.join(outcome.refused)}."
+        if self._decoder.ubx.lacks_frames:
+            return (
+                "it sends no navigation frames (RXM-SFRBX). "
+                "Using the other receivers', or else its own fix."
+            )
+        just_set_up = outcome.model and now_s - self._news_s < _PATIENCE_S
+        if just_set_up or not self._decoder.own_only:
+            return ""
+        if outcome.model or self._wishes.listen_only:
+            return f"it sends no raw measurements (RXM-RAWX). {own_fix}"
+        return f"it does not answer: it is no u-blox, or its RX wire is off. {own_fix}"

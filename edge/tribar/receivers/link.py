@@ -1,18 +1,21 @@
-"""One receiver's serial port, read by its own thread and reopened for ever."""
+"""One receiver's port, served by its own thread and reopened for ever."""
 
 import errno
 import queue
+import termios
 import threading
+from contextlib import suppress
 from dataclasses import dataclass
 
 import serial
 
 from tribar.errors import cause
+from tribar.receivers.line import READ_TIMEOUT_S, ClosingError, Line
+from tribar.receivers.setup import Outcome, Wishes, keep_set_up
 
-_READ_TIMEOUT_S = 0.2
 _RETRY_S = 1.0
-# A pause after the first byte turns a UART's trickle into a few pieces an epoch.
-_GATHER_S = 0.003
+_WRITE_TIMEOUT_S = 0.2
+_PORT_ERRORS = (OSError, ValueError, termios.error)
 _HINTS = {
     errno.ENOENT: "Check the wiring and receivers.ports",
     errno.EACCES: "Add this user to the group dialout",
@@ -23,54 +26,53 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Arrival:
-    """Bytes; or with none, news of the port: `trouble`, or that it is open."""
+    """Bytes; or with none, news: the port's `trouble`, the set-up's `outcome`, or a search."""
 
     receiver: int
     data: bytes = b""
     trouble: str = ""
+    outcome: Outcome | None = None
 
 
 class Link(threading.Thread):
-    def __init__(self, receiver: int, port: str, baud: int, arrivals: queue.Queue[Arrival]) -> None:
+    """It waits while `arrivals` is full; the port's own buffer holds what comes meanwhile."""
+
+    def __init__(
+        self, receiver: int, port: str, wishes: Wishes, arrivals: queue.Queue[Arrival]
+    ) -> None:
         super().__init__(name=port, daemon=True)
         self.closing = threading.Event()
-        self._receiver, self._port, self._baud, self._arrivals = receiver, port, baud, arrivals
+        self._receiver, self._port, self._wishes, self._arrivals = receiver, port, wishes, arrivals
 
     def run(self) -> None:
-        while not self.closing.is_set():
-            trouble = self._open_and_read()
-            if trouble:
-                self._deliver(Arrival(self._receiver, trouble=trouble))
+        with suppress(ClosingError):
+            while not self.closing.is_set():
+                self._arrivals.put(Arrival(self._receiver, trouble=self._serve()))
                 self.closing.wait(_RETRY_S)
 
-    def _open_and_read(self) -> str:
+    def _serve(self) -> str:
+        """Returns what went wrong."""
         try:
             port = serial.serial_for_url(
-                self._port, self._baud, timeout=_READ_TIMEOUT_S, exclusive=True
+                self._port,
+                self._wishes.baud,
+                timeout=READ_TIMEOUT_S,
+                # pyserial's RFC 2217 client refuses one.
+                write_timeout=None if self._port.startswith("rfc2217:") else _WRITE_TIMEOUT_S,
+                exclusive=True,
             )
-        except (OSError, ValueError) as error:
+        except _PORT_ERRORS as error:
             number = getattr(error, "errno", None)
             why = "not a serial port" if "Inappropriate ioctl" in str(error) else cause(error)
+            why = "it is busy" if number in (errno.EAGAIN, errno.EBUSY) else why
             return f"cannot open {self._port}: {why}. {_HINTS.get(number or 0, 'Trying again')}."
-        self._deliver(Arrival(self._receiver))
-        try:
-            with port:
-                while not self.closing.is_set():
-                    self._read(port)
-        except OSError:
-            return f"lost {self._port}. Check the cable."
-        return ""
+        self._tell(None)
+        with suppress(*_PORT_ERRORS), port:
+            keep_set_up(Line(port, self._deliver, self.closing), self._wishes, self._tell)
+        return f"lost {self._port}. Check the cable."
 
-    def _read(self, port: serial.Serial) -> None:
-        data = port.read(port.in_waiting or 1)
-        try:
-            if len(data) == 1:
-                self.closing.wait(_GATHER_S)
-                data += port.read(port.in_waiting)
-        finally:
-            if data:
-                self._deliver(Arrival(self._receiver, data))
+    def _deliver(self, data: bytes) -> None:
+        self._arrivals.put(Arrival(self._receiver, data))
 
-    def _deliver(self, arrival: Arrival) -> None:
-        """Waits while the service is busy; the port's own buffer holds what comes meanwhile."""
-        self._arrivals.put(arrival)
+    def _tell(self, outcome: Outcome | None) -> None:
+        self._arrivals.put(Arrival(self._receiver, outcome=outcome))

@@ -13,6 +13,7 @@ from tribar.sim.faults import (
     Fault,
     GeoAlarm,
     GeoLost,
+    Jammed,
     Silent,
     Tunnel,
 )
@@ -32,6 +33,7 @@ __all__ = [
     "Geo",
     "GeoAlarm",
     "GeoLost",
+    "Jammed",
     "Setup",
     "Silent",
     "Tick",

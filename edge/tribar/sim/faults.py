@@ -28,6 +28,13 @@ class Tunnel(Spell):
 
 
 @dataclass(frozen=True)
+class Jammed(Spell):
+    """Every receiver's signals are weaker, and noisier to match."""
+
+    drop_db: float = 15.0
+
+
+@dataclass(frozen=True)
 class CodeBias(Spell):
     """One satellite's code is long. No `prn`: the highest at `start_s`. No `receiver`: all."""
 
@@ -79,4 +86,4 @@ class ClockStep:
     step_ms: int = 1
 
 
-Fault = Silent | Tunnel | CodeBias | Displaced | GeoLost | GeoAlarm | CycleSlip | ClockStep
+Fault = Silent | Tunnel | Jammed | CodeBias | Displaced | GeoLost | GeoAlarm | CycleSlip | ClockStep

@@ -10,7 +10,7 @@ from tribar.sim import earth, ubx
 from tribar.sim.clock import Clock, Reading
 from tribar.sim.constellation import COUNT
 from tribar.sim.earth import L1_WAVELENGTH_M, LIGHT_MPS, Floats
-from tribar.sim.faults import CodeBias, CycleSlip, Displaced, Silent, Tunnel
+from tribar.sim.faults import CodeBias, CycleSlip, Displaced, Jammed, Silent, Tunnel
 from tribar.sim.frames import Frame
 from tribar.sim.motion import HALF_STEP_S
 from tribar.sim.orbits import PRNS
@@ -46,6 +46,7 @@ class Receiver:
         own = [f for f in setup.faults if getattr(f, "receiver", None) in (None, number)]
         self._silences = [fault for fault in own if isinstance(fault, Silent)]
         self._tunnels = [fault for fault in own if isinstance(fault, Tunnel)]
+        self._jammers = [fault for fault in own if isinstance(fault, Jammed)]
         self._biases = [fault for fault in own if isinstance(fault, CodeBias)]
         self._displacements = [fault for fault in own if isinstance(fault, Displaced)]
         self._coming_slips = [fault for fault in own if isinstance(fault, CycleSlip)]
@@ -105,6 +106,7 @@ class Receiver:
         values = np.array([code_m, carrier_m, (after_m - before_m) / (2 * HALF_STEP_S)])
 
         cn0_dbhz = HORIZON_DBHZ + (ZENITH_DBHZ - HORIZON_DBHZ) * signals.sin_elevation[0]
+        cn0_dbhz -= sum(jammer.drop_db for jammer in self._jammers if jammer.holds(elapsed_s))
         sigmas = NOISE_AT_45_DBHZ * 10 ** ((45 - cn0_dbhz) / 20)
         # Every satellite draws at every epoch, so that a fault changes no other number in a run.
         values += sigmas * self._random.normal(size=sigmas.shape) * self._setup.noise

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from tribar.sim.earth import L1_WAVELENGTH_M, LEAP_SECONDS
 
-RXM, RAWX, SFRBX = 0x02, 0x15, 0x13
+RAWX, SFRBX = 0x0215, 0x0213
+SYNC = b"\xb5\x62"
 GPS, SBAS = 0, 1
 
 RAWX_HEADER = struct.Struct("<dHbBBB2x")  # tow, week, leap seconds, count, status, version
@@ -32,9 +33,24 @@ class Measurement(NamedTuple):
     rate_sigma_mps: float
 
 
-def packet(message_id: int, payload: bytes) -> bytes:
-    body = struct.pack("<BBH", RXM, message_id, len(payload)) + payload
-    return b"\xb5\x62" + body + bytes([sum(body) % 256, sum(accumulate(body)) % 256])
+def packet(message: int, payload: bytes) -> bytes:
+    body = message.to_bytes(2) + struct.pack("<H", len(payload)) + payload
+    return SYNC + body + bytes([sum(body) % 256, sum(accumulate(body)) % 256])
+
+
+def split_packets(data: bytes) -> tuple[list[tuple[int, bytes]], bytes]:
+    """The sound ones as message and payload, and the start of one that is not yet whole."""
+    packets: list[tuple[int, bytes]] = []
+    while (start := data.find(SYNC)) >= 0:
+        data = data[start:]
+        size = 8 + int.from_bytes(data[4:6], "little")
+        if len(data) < size:
+            return packets, data
+        message, payload = int.from_bytes(data[2:4]), data[6 : size - 2]
+        if packet(message, payload) == data[:size]:
+            packets.append((message, payload))
+        data = data[size:]
+    return packets, data[-1:]
 
 
 def doublings(ratio: float) -> int:

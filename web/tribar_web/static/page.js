@@ -48,8 +48,7 @@ function showStatus(status) {
   showVerdict(status.verdict, status.verdict_reason, status.stale);
   showFix(status.fix ?? {});
   element("simulated").hidden = !status.simulated;
-  element("log-trouble").hidden = !status.log?.trouble;
-  show("log-trouble", `Not recording. ${status.log?.trouble}`);
+  showRows("warnings", status.warnings.map((warning) => [`! ${warning.message}`]));
   showRows("receivers", status.receivers.map((receiver) => [
     receiver.name,
     receiver.state,

@@ -8,13 +8,14 @@ up until then.
 from tribar.core.decode.records import OwnFix
 from tribar.core.decode.sentences import angle, decimal, time_of_day_ns
 from tribar.core.fixed.elementary import sin_cos
-from tribar.core.fixed.units import BITS, DAY, METRE, TURN
+from tribar.core.fixed.units import BITS, DAY, METRE, SECOND, TURN
 from tribar.core.geodesy import earth_fixed_um
 from tribar.core.gpstime import from_utc_ns, midnight_ns, nearest_instant
 
 _FIELD_COUNT = 14
 _SATELLITE_QUALITIES = ("1", "2", "3", "4", "5", "9")  # not estimated, typed in or simulated
 _SATELLITE_MODES = "ADPRF"
+_ABANDONED_NS = 5 * SECOND
 _KNOT_UM_S = 514_444
 # Without GST: the error of each horizontal axis at an HDOP of 1, and the HDOP if none is given.
 _TYPICAL_SIGMA_UM = 3 * METRE // 2
@@ -57,6 +58,13 @@ class NmeaDecoder:
         if len(earlier) == 2 and earlier[0] | earlier[1] <= set(self._sentences):
             fixes += self.flush()
         return fixes
+
+    def follow(self, gps_ns: int) -> None:
+        """Takes the time of another message. Sentences that it has left behind never complete."""
+        self.near_ns = gps_ns
+        if self._time_ns is not None and not self._done:
+            own_ns = from_utc_ns(nearest_instant(self._time_ns, DAY, gps_ns))
+            self._done = abs(gps_ns - own_ns) > _ABANDONED_NS
 
     def flush(self) -> list[OwnFix]:
         if self._done or self._time_ns is None:

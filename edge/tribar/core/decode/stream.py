@@ -43,7 +43,10 @@ class StreamDecoder:
                 continue
             self.sound_frames += 1
             if message in (frames.NAV_PVT, frames.NAV_SOL):
-                self._own_fix(pvt_fix(payload) if message == frames.NAV_PVT else sol_fix(payload))
+                fix = pvt_fix(payload) if message == frames.NAV_PVT else sol_fix(payload)
+                if fix:
+                    self.nmea.follow(fix.time_ns)
+                    self._own_fix(fix)
             else:
                 self._raw(self.ubx.take(message, payload))
         ready, self._ready = self._ready, []
@@ -68,7 +71,8 @@ class StreamDecoder:
             return
         self._release()
         is_first, self._lone = not self._raw_ns, None
-        self._raw_ns = self.nmea.near_ns = epoch.tag_ns
+        self._raw_ns = epoch.tag_ns
+        self.nmea.follow(epoch.tag_ns)
         since_own_ns = epoch.tag_ns - self._own.time_ns if self._own else None
         has_own = since_own_ns is not None and abs(since_own_ns) < SAME_EPOCH_NS
         was_own_only, self.own_only = self.own_only, False
@@ -88,9 +92,7 @@ class StreamDecoder:
             return 0 < since_own_ns < _LATE_NS
         return abs(since_own_ns - self._own_interval_ns) < SAME_EPOCH_NS
 
-    def _own_fix(self, fix: "OwnFix | None") -> None:
-        if fix is None:
-            return
+    def _own_fix(self, fix: OwnFix) -> None:
         if self._own:
             interval_ns = fix.time_ns - self._own.time_ns
             if -_LATE_NS < interval_ns < SAME_EPOCH_NS:  # the same again, in another form

@@ -4,6 +4,16 @@ from tribar.appliance.status import Status
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
 
+_DOUBTS = {"interference": "there may be interference", "wiring": "two cables are swapped"}
+
+
+def has_fault(status: Status) -> bool:
+    """Something that its owner should look at, whatever the position is like."""
+    fix, states = status["fix"], {receiver["state"] for receiver in status["receivers"]}
+    disagreement = fix is not None and fix["geometry"] == "fault"
+    out = states & {"excluded", "silent", "no-port", "unreadable"}
+    return disagreement or bool(out or status["warnings"])
+
 
 def verdict(status: Status) -> tuple[str, str]:
     """The verdict and its reason."""
@@ -22,6 +32,9 @@ def verdict(status: Status) -> tuple[str, str]:
         return DEGRADED, f"working without {', '.join(missing)}"
     if len(receivers) > 1 and fix["geometry"] != "ok":
         return DEGRADED, "the receivers could not be checked against each other"
+    for warning in status["warnings"]:
+        if warning["kind"] in _DOUBTS:
+            return DEGRADED, _DOUBTS[warning["kind"]]
     if "APV-I" not in fix["operations"].split():
         return DEGRADED, "the error bound is wide"
     agreement = ", and the receivers agree" if len(receivers) > 1 else ""

@@ -1,0 +1,99 @@
+"""The LEDs, the buzzer and the button.
+
+Every light is a flash that the service's loop must start anew each second. So a stalled service
+goes dark, and can never leave a green light on.
+"""
+
+import os
+import warnings
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from tribar.appliance.status import Status
+from tribar.appliance.verdict import DEGRADED, DO_NOT_USE, GOOD, has_fault, verdict
+from tribar.settings.table import Settings
+
+HOLD_S = 3.0
+_GREEN, _YELLOW, _RED = range(3)
+# Seconds on, seconds off, and how many times.
+_LONG, _SHORT, _TRIPLE, _FLICKER = (0.7, 0.0, 1), (0.1, 0.0, 1), (0.1, 0.1, 3), (0.05, 0.1, 5)
+_VERDICT_LIGHTS = {GOOD: {_GREEN: _LONG}, DEGRADED: {_YELLOW: _LONG}, DO_NOT_USE: {_RED: _SHORT}}
+_MODEL = Path("/proc/device-tree/model")
+
+
+def has_gpio() -> bool:
+    """gpiozero is not even imported elsewhere, where it would try one back end after another."""
+    is_pi = _MODEL.exists() and b"Raspberry Pi" in _MODEL.read_bytes()
+    return is_pi or "GPIOZERO_PIN_FACTORY" in os.environ
+
+
+class Panel:
+    """Without pins it does nothing, and `trouble` says why if there should have been some."""
+
+    def __init__(
+        self, settings: Settings, on_press: Callable[[], None], on_hold: Callable[[], None]
+    ) -> None:
+        self.trouble = ""
+        self._on_press, self._on_hold = on_press, on_hold
+        self._devices = ExitStack()
+        self._leds: list[Any] = []
+        self._buzzer: Any = None
+        self._was_usable = self._had_fault = self._is_held = False
+        pins = [settings[f"gpio.{name}"] for name in ("led_pins", "buzzer_pin", "button_pin")]
+        if any(pins) and has_gpio():
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always")
+                try:
+                    self._open(*pins)
+                except Exception as error:  # each back end has errors of its own
+                    self.close()
+                    why = caught[0].message if caught else error
+                    self.trouble = f"No LEDs or button: {why}. Check lgpio and the gpio settings."
+
+    def _open(self, led_pins: list[int], buzzer_pin: int, button_pin: int) -> None:
+        import gpiozero
+
+        self._leds = [self._devices.enter_context(gpiozero.LED(pin)) for pin in led_pins]
+        if buzzer_pin:
+            self._buzzer = self._devices.enter_context(gpiozero.Buzzer(buzzer_pin))
+        if button_pin:
+            button = gpiozero.Button(button_pin, bounce_time=0.03, hold_time=HOLD_S)
+            self._devices.enter_context(button)
+            button.when_held, button.when_released = self._held, self._released
+
+    def close(self) -> None:
+        self._leds, self._buzzer = [], None
+        self._devices.close()
+
+    def show(self, status: Status) -> None:
+        word, fault = verdict(status)[0], has_fault(status)
+        lights = dict(_VERDICT_LIGHTS[word])
+        if fault:
+            lights[_RED] = _TRIPLE
+        if status["board"]["copying"]:
+            lights[_YELLOW] = _FLICKER
+        for colour, led in enumerate(self._leds):
+            if colour in lights:
+                led.blink(*lights[colour])
+        if self._was_usable and word == DO_NOT_USE:
+            self._beep(_TRIPLE)
+        elif fault and not self._had_fault:
+            self._beep(_LONG)
+        self._was_usable, self._had_fault = word != DO_NOT_USE, fault
+
+    def _beep(self, pattern: tuple[float, float, int]) -> None:
+        if self._buzzer:
+            self._buzzer.beep(*pattern)
+
+    def _held(self) -> None:
+        self._is_held = True
+        self._beep(_LONG)
+        self._on_hold()
+
+    def _released(self) -> None:
+        was_held, self._is_held = self._is_held, False
+        if not was_held:
+            self._beep(_SHORT)
+            self._on_press()

@@ -1,0 +1,68 @@
+"""What follows from the settings: names, offsets, folders and the engine's configuration."""
+
+from pathlib import Path
+
+from tribar.core.config import Config
+from tribar.core.fixed.units import METRE, SECOND, TURN
+from tribar.errors import SettingError, TribarError
+from tribar.settings.table import Settings
+
+
+def receiver_names(settings: Settings, defaults: list[str]) -> list[str]:
+    names: list[str] = settings["receivers.names"] or defaults
+    _check_count("receivers.names", len(names), len(defaults))
+    return names
+
+
+def bar_names(settings: Settings, count: int) -> list[str]:
+    """For receivers that have no file to be named after."""
+    on_bar = {1: ["middle"], 2: ["rear", "front"], 3: ["rear", "middle", "front"]}
+    return receiver_names(settings, on_bar.get(count, [f"rx{k + 1}" for k in range(count)]))
+
+
+def bar_offsets_m(settings: Settings, count: int) -> tuple[tuple[float, float, float], ...]:
+    """Forward, right and up. Unless set, the receivers are spread evenly over the 1 m bar."""
+    evenly = [k / (count - 1) - 0.5 for k in range(count)] if count > 1 else [0]
+    offsets = settings["bar.offsets_m"] or evenly
+    _check_count("bar.offsets_m", len(offsets), count)
+    return tuple((o[0], o[1], o[2]) if isinstance(o, list) else (o, 0, 0) for o in offsets)
+
+
+def geo_prns(settings: Settings) -> tuple[int, ...] | None:
+    """None for all."""
+    prns = settings["sbas.prn"]
+    return None if prns == "all" else tuple(prns) if isinstance(prns, list) else (prns,)
+
+
+def log_folder(settings: Settings) -> Path:
+    return expanded(settings["log.folder"])
+
+
+def engine_config(settings: Settings, receiver_count: int) -> Config:
+    offsets_m = bar_offsets_m(settings, receiver_count)
+    return Config(
+        offsets_um=tuple((_um(forward), _um(right), _um(up)) for forward, right, up in offsets_m),
+        geo_prns=geo_prns(settings),
+        mask=round(settings["solver.mask_deg"] * TURN / 360),
+        min_cn0_dbhz=settings["solver.min_cn0_dbhz"],
+        smoothing_ns=round(settings["solver.smoothing_s"] * SECOND),
+        coast_ns=round(settings["solver.coast_s"] * SECOND),
+        airborne=settings["bar.vehicle"] == "air",
+        snapshot_only=settings["solver.stage"] == "snapshot",
+    )
+
+
+def _um(metres: float) -> int:
+    return round(metres * METRE)
+
+
+def expanded(text: str) -> Path:
+    try:
+        return Path(text).expanduser()
+    except RuntimeError as error:
+        raise TribarError(f"{text}: that home folder is unknown") from error
+
+
+def _check_count(key: str, given: int, receiver_count: int) -> None:
+    if given != receiver_count:
+        raise SettingError(f"{key} lists {given} receivers, but there are {receiver_count}")

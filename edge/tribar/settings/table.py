@@ -1,0 +1,139 @@
+"""Every setting: its default, and what it may be."""
+
+import difflib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from tribar.errors import SettingError
+
+MAX_RECEIVERS = 8
+_MAX_OFFSET_M = 50
+
+Settings = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Setting:
+    default: Any
+    expected: str
+    accepts: Callable[[Any], bool]
+
+
+def _is_number(value: Any, low: float, high: float) -> bool:
+    return type(value) in (int, float) and low <= value <= high
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and value.isprintable() and value != ""
+
+
+def _is_name(value: Any) -> bool:
+    return _is_text(value) and " " not in value
+
+
+def _is_offset(value: Any) -> bool:
+    parts = value if isinstance(value, list) and len(value) == 3 else [value]
+    return all(_is_number(part, -_MAX_OFFSET_M, _MAX_OFFSET_M) for part in parts)
+
+
+def _is_prn(value: Any) -> bool:
+    return type(value) is int and 120 <= value <= 158
+
+
+def _each_receiver(value: Any, accepts: Callable[[Any], bool]) -> bool:
+    return isinstance(value, list) and len(value) <= MAX_RECEIVERS and all(map(accepts, value))
+
+
+def _number(default: float, low: float, high: float) -> Setting:
+    return Setting(default, f"a number from {low} to {high}", lambda v: _is_number(v, low, high))
+
+
+def _whole(default: int, low: int, high: int) -> Setting:
+    expected = f"a whole number from {low} to {high}"
+    return Setting(default, expected, lambda v: type(v) is int and low <= v <= high)
+
+
+def _choice(*choices: str | int) -> Setting:
+    kind, expected = type(choices[0]), " or ".join(map(json.dumps, choices))
+    return Setting(choices[0], expected, lambda v: type(v) is kind and v in choices)
+
+
+def _switch(default: bool) -> Setting:
+    return Setting(default, "true or false", lambda v: isinstance(v, bool))
+
+
+def _is_pin(value: Any) -> bool:
+    return type(value) is int and 2 <= value <= 27
+
+
+def _pin(default: int) -> Setting:
+    expected = "a GPIO number from 2 to 27, or 0 for none"
+    return Setting(default, expected, lambda v: _is_pin(v) or (type(v) is int and v == 0))
+
+
+SETTINGS = {
+    "receivers.ports": Setting(
+        ["/dev/tribar-rear", "/dev/tribar-middle", "/dev/tribar-front"],
+        "a list of one to eight different ports",
+        lambda v: _each_receiver(v, _is_text) and len(set(v)) == len(v) > 0,
+    ),
+    "receivers.names": Setting(
+        [],
+        "a list of different names without spaces",
+        lambda v: _each_receiver(v, _is_name) and len(set(v)) == len(v),
+    ),
+    "receivers.baud": _whole(115_200, 1_200, 3_000_000),
+    # Other rates would not bring the receivers' epochs to the same instants.
+    "receivers.rate_hz": _choice(1, 2, 4, 5, 10),
+    "receivers.listen_only": _switch(False),
+    "receivers.simulated": _switch(False),
+    "bar.offsets_m": Setting(
+        [],
+        f"a list of metres forward, or of [forward, right, up], each within {_MAX_OFFSET_M}",
+        lambda v: _each_receiver(v, _is_offset),
+    ),
+    "bar.vehicle": _choice("ground", "air"),
+    "sbas.prn": Setting(
+        "all",
+        'a PRN from 120 to 158, a list of them, or "all"',
+        lambda v: v == "all" or all(map(_is_prn, v if isinstance(v, list) else [v])),
+    ),
+    "solver.stage": _choice("fused", "snapshot"),
+    "solver.mask_deg": _number(5, 0, 90),
+    "solver.min_cn0_dbhz": _whole(20, 0, 60),
+    "solver.smoothing_s": _number(100, 0, 3600),
+    "solver.coast_s": _number(5, 0, 30),
+    "log.folder": Setting("~/tribar-data", "a path", _is_text),
+    "log.min_free_mb": _whole(200, 0, 100_000_000),
+    "log.when_full": _choice("delete-copied", "delete-oldest", "stop"),
+    "gpio.led_pins": Setting(
+        [17, 27, 22],
+        "the GPIO numbers of a green, a yellow and a red LED, or []",
+        lambda v: isinstance(v, list) and len(v) in (0, 3) and all(map(_is_pin, v)),
+    ),
+    "gpio.button_pin": _pin(23),
+    "gpio.buzzer_pin": _pin(0),
+    "board.set_clock": _switch(False),
+    "web.status_file": Setting(
+        "", 'a path, or "" for a place in RAM', lambda v: v == "" or _is_text(v)
+    ),
+    "web.host": Setting("127.0.0.1", "an address", _is_text),
+    "web.port": _whole(8080, 0, 65_535),
+}
+
+
+def with_defaults(chosen: Settings) -> Settings:
+    for key, value in chosen.items():
+        check(key, value)
+    return {key: chosen.get(key, setting.default) for key, setting in SETTINGS.items()}
+
+
+def check(key: str, value: Any) -> None:
+    if key not in SETTINGS:
+        same_name = [known for known in SETTINGS if known.endswith("." + key.split(".")[-1])]
+        close = same_name or difflib.get_close_matches(key.lower(), SETTINGS, n=1)
+        raise SettingError(f"no setting {key!r}" + (f". Did you mean {close[0]}?" if close else ""))
+    if not SETTINGS[key].accepts(value):
+        raise SettingError(f"{key} must be {SETTINGS[key].expected}, not {value!r}")

@@ -1,0 +1,1 @@
+"""The simulated receivers as devices: what they send, which commands they obey, their ports."""

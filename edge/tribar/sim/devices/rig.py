@@ -1,0 +1,106 @@
+"""Simulated devices on pseudo-terminals, played in real time."""
+
+import os
+import select
+import termios
+import threading
+import time
+import tty
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Self
+
+from tribar.sim.devices.device import Device
+from tribar.sim.devices.own_fix import Navigator
+from tribar.sim.run import simulate
+from tribar.sim.settings import Setup
+
+_STEPS_A_SECOND = 100
+_READER_PATIENCE_S = 2.0
+_BAUD_RATES = {
+    getattr(termios, name): int(name[1:])
+    for name in dir(termios)
+    if name[0] == "B" and name[1:].isdigit()
+}
+
+
+class Socket:
+    """A pseudo-terminal under a lasting name. Its settings show the host's baud rate."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._ends: tuple[int, int] | None = None
+        self._lock = threading.Lock()
+        self.plug()
+
+    def plug(self) -> None:
+        near_end, far_end = os.openpty()
+        tty.setraw(far_end)
+        os.set_blocking(near_end, False)
+        self.path.symlink_to(os.ttyname(far_end))
+        self._ends = near_end, far_end
+
+    def unplug(self) -> None:
+        with self._lock:
+            self.path.unlink(missing_ok=True)
+            for end in self._ends or ():
+                os.close(end)
+            self._ends = None
+
+    def exchange(self, device: Device, now_s: float, seconds: float, patience_s: float) -> None:
+        """What the host does not take in time is lost, as in a UART's overrun."""
+        with self._lock:
+            if self._ends is None:
+                return
+            near_end, far_end = self._ends
+            host_baud = _BAUD_RATES.get(termios.tcgetattr(far_end)[5]) or 1
+            with suppress(BlockingIOError):
+                device.hear(os.read(near_end, 4096), host_baud, now_s)
+            data = device.send(seconds, host_baud)
+            while data and select.select([], [near_end], [], patience_s)[1]:
+                with suppress(BlockingIOError):
+                    data = data[os.write(near_end, data) :]
+
+
+class Rig:
+    """Up to `hurry_until_s` of the run, it plays as fast as the host reads."""
+
+    def __init__(self, setup: Setup, devices: Sequence[Device], folder: Path) -> None:
+        self.devices = devices
+        self.sockets = [Socket(folder / f"port-{k}") for k in range(len(devices))]
+        self.ports = [str(socket.path) for socket in self.sockets]
+        self.elapsed_s = self.hurry_until_s = 0.0
+        self._setup = setup
+        self._stop = threading.Event()
+        self._thread = threading.Thread(target=self._play, name="rig", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._stop.set()
+        self._thread.join()
+        for socket in self.sockets:
+            socket.unplug()
+
+    def _play(self) -> None:
+        setup, due_s = self._setup, time.monotonic()
+        navigators = [Navigator(setup, k) for k in range(len(self.devices))]
+        for tick in simulate(setup):
+            self.elapsed_s = tick.elapsed_s
+            for device, stream, navigator in zip(
+                self.devices, tick.streams, navigators, strict=True
+            ):
+                device.measure(stream, navigator.solution(tick.elapsed_s, tick.truth))
+            hurried = tick.elapsed_s < self.hurry_until_s
+            steps = 1 if hurried else _STEPS_A_SECOND // setup.rate_hz
+            step_s = 1 / setup.rate_hz / steps
+            for step in range(steps):
+                now_s = tick.elapsed_s + step * step_s
+                for socket, device in zip(self.sockets, self.devices, strict=True):
+                    socket.exchange(device, now_s, step_s, _READER_PATIENCE_S * hurried)
+                due_s = time.monotonic() if hurried else due_s + step_s
+                if self._stop.wait(max(0, due_s - time.monotonic())):
+                    return

@@ -1,0 +1,204 @@
+"""What goes wrong with receivers in the field, through `tribar run` on pseudo-terminals.
+
+Expected values: the simulated devices' own state, and the faults put into them.
+"""
+
+import random
+import socket
+import threading
+from dataclasses import replace
+
+import pytest
+import serial
+
+from tests.support.commands import logged_fixes, query, wait_for
+from tests.support.device import (
+    FIRST_LOG,
+    each,
+    events,
+    hurry,
+    mode,
+    rig,
+    service,
+    status_once,
+    warning,
+)
+from tribar.api import solve
+from tribar.sim import Displaced, Jammed, Tunnel
+from tribar.sim.devices import models
+from tribar.sim.devices.models import MODELS, NAV_PVT, RXM_RAWX, RXM_SFRBX
+
+M8T = "NEO-M8T"
+RAW_OUTPUTS = {NAV_PVT, RXM_RAWX, RXM_SFRBX}
+LISTEN_ONLY = {"receivers.listen_only": True}
+
+
+def test_every_generation_is_set_up_from_the_factory_and_again_after_our_restart(tmp_path):
+    """The F10T knows only CFG-VALSET and refuses several keys; the M8T's link is overfull."""
+    chatty = replace(MODELS[M8T], sky_sentences=20)
+    settings = {"receivers.rate_hz": 2, "bar.vehicle": "air"}
+    with rig(tmp_path, chatty, "ZED-F9P", "NEO-F10T", "LEA-6T", rate_hz=2) as receivers:
+        wait_for(lambda: receivers.devices[0].dropped_messages)
+        with service(tmp_path, receivers.ports, settings) as running:
+            current = hurry(receivers, tmp_path)
+            running.stop()
+        with service(tmp_path, receivers.ports, settings):
+            again = status_once(tmp_path, lambda s: mode(s) and all(each(s, "model")))
+    assert (mode(current), each(current, "mode")) == ("sbas", ["sbas"] * 4)
+    assert each(current, "model") == each(again, "model") == [M8T, "ZED-F9P", "NEO-F10T", "u-blox"]
+    assert each(current, "message") == [""] * 4
+    states = [device.configuration for device in receivers.devices]
+    assert {(s.baud, s.interval_ms, s.dynamic_model) for s in states} == {(115_200, 500, 8)}
+    older = {models.NAV_SOL, models.RXM_RAW, models.RXM_SFRB}
+    assert [s.outputs for s in states] == [RAW_OUTPUTS] * 3 + [older]
+    assert states[0].systems == states[1].systems == {models.GPS, models.SBAS}
+
+
+def test_ten_epochs_a_second_get_a_faster_link_and_a_refusal_is_named(tmp_path):
+    with (
+        rig(tmp_path, "ZED-F9P", "LEA-6T", rate_hz=10) as receivers,
+        service(tmp_path, receivers.ports, {"receivers.rate_hz": 10}),
+    ):
+        current = status_once(tmp_path, lambda s: mode(s) and all(each(s, "model")))
+    state = receivers.devices[0].configuration
+    assert (state.baud, state.interval_ms, state.dynamic_model) == (230_400, 100, 4)
+    assert each(current, "message") == ["", "the u-blox refuses 10 Hz."]
+
+
+def test_receivers_without_raw_data_give_their_own_fixes_and_the_cause(tmp_path):
+    with (
+        rig(tmp_path, "NEO-M8N", "NEO-M9N", "NMEA") as receivers,
+        service(tmp_path, receivers.ports),
+    ):
+        status_once(tmp_path, lambda s: all(each(s, "message")) and all(each(s, "baud")))
+        current = hurry(receivers, tmp_path, 30)
+    assert (mode(current), current["fix"]["receivers"]) == ("receiver", 3)
+    assert (current["fix"]["geometry"], current["fix"]["hpl_m"]) == ("ok", None)
+    assert each(current, "baud") == [115_200, 115_200, 9600]
+    m8n, m9n, other = each(current, "message")
+    assert m8n.startswith("the NEO-M8N refuses raw measurements")
+    assert m9n.startswith("the NEO-M9N refuses raw measurements")
+    assert other.startswith("it does not answer")
+
+
+def test_listening_only_finds_the_rate_sends_nothing_and_names_missing_frames(tmp_path):
+    receivers = rig(tmp_path, M8T)
+    (device,) = receivers.devices
+    device.configuration.outputs = {RXM_RAWX, NAV_PVT}
+    with receivers, service(tmp_path, receivers.ports, LISTEN_ONLY):
+        current = hurry(receivers, tmp_path, 60)
+    assert (device.heard_bytes, each(current, "baud")) == (0, [9600])
+    assert mode(current) == "receiver"
+    assert "no navigation frames (RXM-SFRBX)" in each(current, "message")[0]
+
+
+@pytest.fixture(scope="module")
+def troubled(tmp_path_factory):
+    """A mixed array's log through a reset, an unplugging, damage, a displacement and a tunnel."""
+    folder = tmp_path_factory.mktemp("troubled")
+    faults = Displaced(150, 160, 1, (30, 0, 0)), Tunnel(180, 190)
+    rng = random.Random(8)
+
+    def damage(data):
+        at = rng.randrange(len(data) + 1)
+        lost_run, bad_length = (
+            data[:at] + data[at + 8 :],
+            data.replace(b"\x02\x15", b"\x02\x15\xff"),
+        )
+        return rng.choice([data] * 6 + [lost_run, bad_length])
+
+    with (
+        rig(folder, M8T, M8T, "ZED-F9P", "NEO-M8N", faults=faults) as receivers,
+        service(folder, receivers.ports) as running,
+    ):
+        hurry(receivers, folder, 70)
+        receivers.devices[0].reset()
+        receivers.sockets[1].unplug()
+        status_once(folder, lambda s: each(s, "model")[:2] == [None, None])
+        receivers.sockets[1].plug()
+        status_once(folder, lambda s: each(s, "state") == ["used"] * 4 and all(each(s, "model")))
+        receivers.devices[2].wire = damage
+        current = hurry(receivers, folder, 230)
+        running.stop()
+    return folder / FIRST_LOG, current, receivers
+
+
+def test_a_receiver_that_returns_to_factory_settings_is_set_up_again(troubled):
+    log, current, receivers = troubled
+    assert events(log, "set-up").count("rx1: NEO-M8T set up at 115200 baud.") == 2
+    assert receivers.devices[0].configuration.outputs == RAW_OUTPUTS
+    assert each(current, "mode")[0] == "sbas"
+
+
+def test_an_unplugged_receiver_is_named_and_comes_back_while_the_others_carry_on(troubled):
+    log, current, receivers = troubled
+    messages = [message for message in events(log, "link") if message.startswith("rx2")]
+    assert any(receivers.ports[1] in message for message in messages)
+    assert messages[-1] == "rx2: back again."
+    assert each(current, "state")[1] == "used"
+    fixes = {fix["gps_tow_s"] - 296_000: fix["mode"] for fix in logged_fixes(log)}
+    assert {fixes[second] for second in range(68, 180)} == {"sbas"}
+
+
+def test_damage_costs_only_the_damaged_frames_and_is_counted(troubled):
+    log, current, _ = troubled
+    sql = "SELECT count(*) AS n FROM solutions WHERE receiver = 2 AND tracked > 0 AND gps_tow_s > ?"
+    whole = query(log, sql + " AND gps_tow_s <= 296170", 296_120)[0]["n"]
+    assert 30 < whole < 50
+    assert each(current, "damaged_frames")[2] >= 50 - whole
+
+
+def test_a_live_run_with_faults_replays_to_identical_fixes(troubled):
+    log, *_ = troubled
+    fixes = logged_fixes(log)
+    assert {"receiver", "sbas", "coast", "none"} <= {fix["mode"] for fix in fixes}
+    assert "rx2" in {fix["excluded"] for fix in fixes}
+    assert [fix["gps_tow_s"] for fix in fixes] == sorted({fix["gps_tow_s"] for fix in fixes})
+    assert list(solve(log)) == fixes
+
+
+def test_missing_busy_silent_and_junk_ports_are_told_apart_and_tried_again(tmp_path):
+    receivers = rig(tmp_path, *[M8T] * 5)
+    receivers.sockets[0].unplug()
+    receivers.devices[2].wire = lambda _: b""
+    receivers.devices[3].wire = lambda _: b"\x00\xfe junk"
+    busy = serial.Serial(receivers.ports[1], exclusive=True)
+    with receivers, busy, service(tmp_path, receivers.ports):
+        expected = ["no-port", "no-port", "silent", "unreadable", "used"]
+        current = status_once(tmp_path, lambda s: each(s, "state") == expected and mode(s))
+        receivers.sockets[0].plug()
+        busy.close()
+        receivers.devices[2].wire = receivers.devices[3].wire = bytes
+        status_once(tmp_path, lambda s: each(s, "state") == ["used"] * 5)
+    causes = ("no such file", "it is busy", "no data on", "junk on", "")
+    for cause, message in zip(causes, each(current, "message"), strict=True):
+        assert cause in message
+
+
+def test_swapped_cables_and_interference_are_reported(tmp_path):
+    with rig(tmp_path, M8T, M8T, M8T, faults=(Jammed(120, 150),)) as receivers:
+        rear, middle, front = receivers.ports
+        with service(tmp_path, [rear, front, middle]):
+            before, jammed, after = (hurry(receivers, tmp_path, t) for t in (110, 130, 160))
+    assert warning(before, "wiring") == (
+        "The cables of middle and front are swapped: front has the middle antenna."
+    )
+    warned = [bool(warning(current, "interference")) for current in (before, jammed, after)]
+    assert warned == [False, True, False]
+
+
+def test_a_port_may_be_a_pyserial_url(tmp_path, streams):
+    done = threading.Event()
+
+    def serve(listener):
+        with listener.accept()[0] as connection:
+            connection.recv(1)  # opening the port discards what came before the first poll
+            connection.sendall(streams[1].read_bytes())
+            done.wait()
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=serve, args=[listener], daemon=True).start()
+        with service(tmp_path, [f"socket://127.0.0.1:{listener.getsockname()[1]}"]):
+            current = status_once(tmp_path, lambda s: mode(s) == "sbas")
+        done.set()
+    assert each(current, "state") == ["used"]
