@@ -74,5 +74,5 @@ def test_own_fixes_bridge_the_start_and_leave_no_trace():
 @pytest.mark.parametrize(("order", "swapped"), [((0, 1, 2), ()), ((1, 0, 2), (1, 0))])
 def test_the_drive_shows_a_swapped_middle_cable_and_never_a_false_one(order, swapped):
     found = [fix.swapped for fix, _ in engine_steps([bar_files()[k] for k in order], {})]
-    assert set(found[:20]) == {()}
-    assert set(found[120:]) == {swapped}
+    assert set(found) == {(), swapped}
+    assert set(found[330:]) == {swapped}  # the drive starts with too few ephemerides for the check

@@ -32,6 +32,7 @@ class Truth:
     heading_deg: float
     pitch_deg: float
     roll_deg: float
+    climb_mps: float
 
 
 class Poses(NamedTuple):
@@ -132,7 +133,7 @@ class Motion:
         poses = self.poses(elapsed_s + np.array([0, *AROUND_S]))
         position_m, before_m, after_m = poses.position_m
         local = earth.east_north_up(poses.up[0])
-        east_mps, north_mps, _ = local @ (after_m - before_m) / (2 * HALF_STEP_S)
+        east_mps, north_mps, up_mps = local @ (after_m - before_m) / (2 * HALF_STEP_S)
         forward, right, mast = poses.body[0] @ local.T
         weeks, tow_s = divmod(self._setup.gps_tow_s + elapsed_s, earth.WEEK_S)
         return Truth(
@@ -147,6 +148,7 @@ class Motion:
             heading_deg=bearing_deg(forward),
             pitch_deg=math.degrees(math.asin(forward[2])),
             roll_deg=math.degrees(math.atan2(-right[2], mast[2])),
+            climb_mps=float(up_mps),
         )
 
 

@@ -19,7 +19,7 @@ from tribar.core.position.kalman import Estimate
 
 _SETTLING_NS = 5 * SECOND
 # A receiver's own fix has a bias that the others do not share and that no filter removes.
-_OWN_FIX_VARIANCE_FACTOR = 100
+_OWN_FIX_VARIANCE_FACTOR = 1000
 
 
 def discounted(estimates: dict[int, Estimate], own: list[int]) -> dict[int, Estimate]:

@@ -57,7 +57,7 @@ class Navigator:
 
     def solution(self, elapsed_s: float, truth: Truth) -> Solution:
         forward_m, right_m, up_m = self._offset_m
-        heading, course, pitch = np.radians([truth.heading_deg, truth.course_deg, truth.pitch_deg])
+        heading, course = np.radians([truth.heading_deg, truth.course_deg])
         sine, cosine = math.sin(heading), math.cos(heading)
         shift_m = np.array(
             [forward_m * sine + right_m * cosine, forward_m * cosine - right_m * sine, up_m]
@@ -72,7 +72,9 @@ class Navigator:
             truth.lat_deg + shift_m[1] / _METRES_A_DEGREE,
             truth.lon_deg + shift_m[0] / _METRES_A_DEGREE / math.cos(math.radians(truth.lat_deg)),
             truth.height_m + shift_m[2],
-            truth.speed_mps * np.array([math.sin(course), math.cos(course), math.tan(pitch)]),
+            np.array(
+                [*(truth.speed_mps * f(course) for f in (math.sin, math.cos)), truth.climb_mps]
+            ),
         )
 
 
