@@ -11,8 +11,8 @@ import shutil
 import threading
 import time
 
-from tests.support.commands import Running, Terminals, logged_fixes, query
-from tests.support.device import FIRST_LOG, options
+from tests.support.commands import Running, Terminals, logged_fixes, query, wait_for
+from tests.support.device import FIRST_LOG, events, options, service
 from tribar.api import TribarError, solve
 from tribar.sim import Setup, simulate
 
@@ -66,6 +66,17 @@ def replayed(log):
     except TribarError as error:
         assert re.search("is empty|before anything was recorded|no epoch", str(error))
         return []
+
+
+def test_the_next_start_folds_the_wal_into_its_log(tmp_path):
+    log, absent = tmp_path / FIRST_LOG, [str(tmp_path / "no-port")]
+    with service(tmp_path, absent):
+        written = wait_for(lambda: events(log, "link"))
+    assert (tmp_path / f"{FIRST_LOG}-wal").stat().st_size > 0
+    with service(tmp_path, absent) as running:
+        running.stop()
+    assert sorted(tmp_path.glob(f"{FIRST_LOG}*")) == [log]
+    assert events(log, "link") == written
 
 
 def test_every_log_is_sound_and_a_kill_loses_at_most_two_seconds(tmp_path):

@@ -5,6 +5,8 @@ never be made again. Expected values: the rows in it, and the simulator's truth.
 """
 
 import shutil
+import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +35,15 @@ def test_a_format_1_log_replays_whole_and_is_left_unchanged(log):
     assert replayed[-1]["mode"] == "sbas"
     assert np.linalg.norm(position_m(replayed[-1]) - TRUTH_AT_THE_END_M) < 1
     assert log.read_bytes() == before
+
+
+def test_a_log_that_was_cut_with_its_journal_open_replays_whole(log, tmp_path):
+    with closing(sqlite3.connect(log)) as connection:
+        connection.execute("PRAGMA cache_size = 1")  # so that the change reaches the file
+        connection.execute("UPDATE received SET data = zeroblob(9000)")
+        for ending in ("", "-journal"):
+            shutil.copy(f"{log}{ending}", tmp_path / f"cut{ending}")
+    assert list(solve(tmp_path / "cut")) == list(solve(log))
 
 
 def test_every_format_1_setting_is_still_read(log, tmp_path):

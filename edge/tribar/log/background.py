@@ -6,7 +6,7 @@ from collections import deque
 from pathlib import Path
 
 from tribar.errors import TribarError
-from tribar.log.folder import claim_next_log, keep_floor
+from tribar.log.folder import claim_next_log, close_earlier_logs, keep_floor
 from tribar.log.rows import Row
 from tribar.log.writer import LogWriter
 
@@ -62,4 +62,5 @@ class BackgroundLog(threading.Thread):
         self.path = self.path or claim_next_log(self._folder)
         self._writer = LogWriter(self.path)
         _logger.info("Logging to %s", self.path)
+        threading.Thread(target=close_earlier_logs, args=[self.path], name="earlier logs").start()
         return self._writer

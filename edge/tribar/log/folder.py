@@ -5,12 +5,18 @@ import logging
 import os
 import re
 import shutil
-from contextlib import suppress
+import sqlite3
+import threading
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 from tribar.errors import TribarError, cause
+from tribar.log.schema import APPLICATION_ID
 
 _logger = logging.getLogger(__name__)
+
+_turn = threading.Lock()
 
 MEGABYTE = 1_000_000
 _NAME = re.compile(r"tribar-(\d+)\.sqlite.*")
@@ -41,16 +47,30 @@ def free_bytes(folder: Path) -> int:
 def is_being_copied(folder: Path) -> bool:
     """Whoever copies logs holds a shared lock on the folder, which ends with that process."""
     try:
-        descriptor = os.open(folder, os.O_RDONLY)
-    except OSError:
-        return False
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        with _locked(folder):
+            return False
     except OSError as error:
         return isinstance(error, BlockingIOError)
-    finally:
-        os.close(descriptor)
-    return False
+
+
+def close_earlier_logs(current: Path) -> None:
+    """Folds each WAL that a power cut left into its log, so that one file holds everything.
+
+    What does not read as a log is left exactly as it is.
+    """
+    for log in sorted({p.with_suffix(".sqlite") for p in current.parent.glob("tribar-*.sqlite-*")}):
+        if log != current:
+            with suppress(OSError, sqlite3.Error), _locked(log.parent):
+                undo_cut_write(log)
+                if _pragma(log, "ro", "application_id") == APPLICATION_ID:
+                    _pragma(log, "rw", "journal_mode = DELETE")
+
+
+def undo_cut_write(log: Path) -> None:
+    """A cut while a log was being made or closed leaves a journal, which only a writer can undo."""
+    if log.with_name(log.name + "-journal").exists():
+        with suppress(sqlite3.Error):
+            _pragma(log, "rw", "page_count")
 
 
 def keep_floor(folder: Path, floor_mb: int, policy: str, current: Path | None) -> None:
@@ -68,6 +88,24 @@ def keep_floor(folder: Path, floor_mb: int, policy: str, current: Path | None) -
     except OSError as error:
         raise TribarError(f"{folder}: cannot make room: {cause(error)}") from error
     raise TribarError(f"{folder}: under {floor_mb} MB free. Copy the logs off and delete them")
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Raises if another process has the lock. Our own threads wait for each other."""
+    with _turn:
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            yield
+        finally:
+            os.close(descriptor)
+
+
+def _pragma(log: Path, mode: str, text: str) -> object:
+    uri = f"{log.absolute().as_uri()}?mode={mode}"
+    with closing(sqlite3.connect(uri, uri=True, timeout=0)) as connection:
+        return connection.execute(f"PRAGMA {text}").fetchone()[0]
 
 
 def _number(path: Path) -> int:

@@ -10,6 +10,7 @@ from typing import Any
 
 from tribar.errors import TribarError
 from tribar.formats.text import read_pieces
+from tribar.log.folder import undo_cut_write
 from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION
 from tribar.settings.table import SETTINGS, Settings
 
@@ -17,6 +18,7 @@ from tribar.settings.table import SETTINGS, Settings
 class LogReader:
     def __init__(self, path: Path) -> None:
         self.path = path
+        undo_cut_write(path)
         if not self._value("PRAGMA page_count"):
             raise TribarError(f"{path}: the log ends before anything was recorded")
         if self._value("PRAGMA application_id") != APPLICATION_ID:
