@@ -3,10 +3,10 @@
 Expected values: the simulated devices' own state, and the faults put into them.
 """
 
-import random
 import socket
 import threading
 from dataclasses import replace
+from itertools import cycle
 
 import pytest
 import serial
@@ -97,15 +97,12 @@ def troubled(tmp_path_factory):
     """A mixed array's log through a reset, an unplugging, damage, a displacement and a tunnel."""
     folder = tmp_path_factory.mktemp("troubled")
     faults = Displaced(150, 160, 1, (30, 0, 0)), Tunnel(180, 190)
-    rng = random.Random(8)
+    turns = cycle(["sound", "lost run", "sound", "sound", "sound", "length", "sound", "sound"])
 
     def damage(data):
-        at = rng.randrange(len(data) + 1)
-        lost_run, bad_length = (
-            data[:at] + data[at + 8 :],
-            data.replace(b"\x02\x15", b"\x02\x15\xff"),
-        )
-        return rng.choice([data] * 6 + [lost_run, bad_length])
+        turn = next(turns) if data.startswith(b"\xb5\x62\x02\x15") else "sound"
+        damaged = {"lost run": data[:40] + data[48:], "length": data[:5] + b"\x7f" + data[6:]}
+        return damaged.get(turn, data)
 
     with (
         rig(folder, M8T, M8T, "ZED-F9P", "NEO-M8N", faults=faults) as receivers,
@@ -144,7 +141,7 @@ def test_damage_costs_only_the_damaged_frames_and_is_counted(troubled):
     log, current, _ = troubled
     sql = "SELECT count(*) AS n FROM solutions WHERE receiver = 2 AND tracked > 0 AND gps_tow_s > ?"
     whole = query(log, sql + " AND gps_tow_s <= 296170", 296_120)[0]["n"]
-    assert 30 < whole < 50
+    assert whole in (37, 38)  # of 50, with every fourth damaged
     assert each(current, "damaged_frames")[2] >= 50 - whole
 
 
@@ -185,6 +182,23 @@ def test_swapped_cables_and_interference_are_reported(tmp_path):
     )
     warned = [bool(warning(current, "interference")) for current in (before, jammed, after)]
     assert warned == [False, True, False]
+
+
+@pytest.mark.parametrize("weeks", [-1024, 1024])
+def test_a_receiver_with_another_date_is_named_and_holds_no_one_up(tmp_path, weeks):
+    (tmp_path / "odd").mkdir()
+    with (
+        rig(tmp_path, M8T, M8T, rate_hz=5) as sound,
+        rig(tmp_path / "odd", M8T, rate_hz=5, gps_week=2400 + weeks) as odd,
+        service(tmp_path, sound.ports + odd.ports, {"receivers.rate_hz": 5}) as running,
+    ):
+        current = status_once(
+            tmp_path, lambda s: mode(s) and each(s, "state") == ["used", "used", "no-fix"]
+        )
+        running.stop()
+    assert current["fix"]["gps_week"] == 2400
+    assert "its date or time differs" in each(current, "message")[2]
+    assert list(solve(tmp_path / FIRST_LOG)) == logged_fixes(tmp_path / FIRST_LOG)
 
 
 def test_a_port_may_be_a_pyserial_url(tmp_path, streams):

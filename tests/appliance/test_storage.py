@@ -88,7 +88,7 @@ def test_a_folder_that_takes_no_log_leaves_the_position_working(tmp_path, cause)
 
 
 def test_a_folder_in_ram_gets_a_warning(tmp_path):
-    if "tmpfs /dev/shm " not in Path("/proc/mounts").read_text().replace("shm /", "tmpfs /"):
+    if " /dev/shm tmpfs " not in Path("/proc/mounts").read_text():
         lacking("/dev/shm is not in RAM")
     with (
         tempfile.TemporaryDirectory(dir="/dev/shm") as logs,

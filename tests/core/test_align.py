@@ -46,6 +46,6 @@ def test_a_repeated_epoch_gives_one_round():
     assert rounds(1, [(0, 1), (0, 1), (0, 2)]) == [(1, [0]), (2, [0])]
 
 
-def test_time_goes_back_only_when_all_receivers_say_so():
+def test_time_goes_back_only_when_most_receivers_say_so():
     events = [(0, 5000), (1, 5000), (0, 1), (1, 5001), (0, 5001), (0, 2), (1, 2), (0, 3), (1, 3)]
     assert rounds(2, events) == [(5000, [0, 1]), (5001, [0, 1]), (2, [1]), (3, [0, 1])]

@@ -8,6 +8,7 @@ from contextlib import suppress
 from tribar.appliance.status import Status
 from tribar.core.engine import Engine
 from tribar.core.fix import SILENT, Fix, ReceiverReport
+from tribar.core.fixed.units import SECOND
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
 from tribar.log.events import swapped_message
 from tribar.log.rows import Recorder
@@ -22,6 +23,8 @@ STARTING = "starting"
 
 # Longer than an epoch at 1 Hz. It is paid once, when a receiver falls silent.
 _WAIT_FOR_RECEIVER_S = 1.5
+# A receiver with too early a date would take every round, so it gives way to as many later ones.
+_OUTDATED_FIXES = 3
 _STEP_S = 0.1
 _QUEUED_ARRIVALS = 32
 # A dual-band receiver's raw data at 10 Hz would fill nine tenths of 115200 baud.
@@ -56,6 +59,7 @@ class Reception:
         self._start_s = time.monotonic()
         self._fix: Fix | None = None
         self._fix_s = self._unblocked_s = 0.0
+        self._outdated_fixes = 0  # in a row
 
     def elapsed_s(self) -> float:
         return round(time.monotonic() - self._start_s, 3)
@@ -70,7 +74,8 @@ class Reception:
     def step(self) -> None:
         with suppress(queue.Empty):
             self._handle(self._arrivals.get(timeout=_STEP_S))
-        if self.elapsed_s() - self._unblocked_s > _WAIT_FOR_RECEIVER_S:
+        overdue = self.elapsed_s() - self._unblocked_s > _WAIT_FOR_RECEIVER_S
+        if overdue or self._outdated_fixes >= _OUTDATED_FIXES:
             self._stop_waiting(self._engine.aligner.holding_up())
 
     def finish(self) -> None:
@@ -100,6 +105,11 @@ class Reception:
         for fix in self._engine.fixes():
             self._fix = fix
             self._fix_s = self._unblocked_s = self.elapsed_s()
+            present = [report.state != SILENT for report in fix.receivers]
+            for health, is_present in zip(self._health, present, strict=True):
+                health.took_part(is_present)
+            is_outdated = len(self._engine.aligner.far_ahead()) >= max(1, sum(present))
+            self._outdated_fixes = self._outdated_fixes + 1 if is_outdated else 0
             self._interference.take(fix)
             if self._recorder:
                 self._recorder.fix(self._fix_s, fix)
@@ -127,7 +137,7 @@ class Reception:
         fix, now_s = self._fix, self.elapsed_s()
         return {
             "fix": fix_fields(fix, self._names) if fix else None,
-            "age_s": now_s - self._fix_s,
+            "age_s": max(now_s - self._fix_s, self._engine.aligner.backlog_ns() / SECOND),
             "receivers": [self._describe_receiver(k, now_s) for k in range(len(self._names))],
             "satellites": [satellite_fields(each) for each in fix.satellites] if fix else [],
             "geos": [geo_fields(each) for each in fix.geos] if fix else [],

@@ -9,6 +9,7 @@ NO_PORT = "no-port"
 UNREADABLE = "unreadable"
 
 _PATIENCE_S = 5.0
+_OUT_OF_STEP_EPOCHS = 10
 # The baud search takes a few seconds to reach the factory rates.
 _READABLE_PATIENCE_S = 8.0
 
@@ -21,6 +22,7 @@ class Health:
         self._port, self._wishes, self._decoder = port, wishes, decoder
         self._port_trouble = ""
         self._sound_frames = 0
+        self._unused_epochs, self._missed_fixes = 0, 0
         self._byte_s = self._frame_s = self._epoch_s = self._news_s = 0.0
 
     def news(self, now_s: float, arrival: Arrival) -> None:
@@ -34,10 +36,16 @@ class Health:
         if now_s - self._byte_s > _PATIENCE_S:
             self._frame_s = self._epoch_s = now_s
         self._byte_s = now_s
+        self._unused_epochs += epoch_count
         if self._decoder.sound_frames != self._sound_frames:
             if epoch_count or now_s - self._frame_s > _PATIENCE_S:
                 self._epoch_s = now_s
             self._sound_frames, self._frame_s = self._decoder.sound_frames, now_s
+
+    def took_part(self, in_last_fix: bool) -> None:
+        self._missed_fixes += 1
+        if in_last_fix:
+            self._unused_epochs = self._missed_fixes = 0
 
     def trouble(self, now_s: float) -> tuple[str, str] | None:
         """Why it gives nothing: a state and its message."""
@@ -49,6 +57,11 @@ class Health:
             return UNREADABLE, (
                 f"junk on {self._port}, and no NMEA or UBX. Trying every baud rate. "
                 "Check its ground wire, and that it is a GPS receiver."
+            )
+        if min(self._unused_epochs, self._missed_fixes) > _OUT_OF_STEP_EPOCHS:
+            return (
+                NO_FIX,
+                "its date or time differs from the other receivers'. Update its firmware.",
             )
         if self.outcome is None or self._frame_s - self._epoch_s <= _PATIENCE_S:
             return None

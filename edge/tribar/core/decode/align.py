@@ -43,6 +43,17 @@ class Aligner:
             return []
         return [receiver for receiver in sorted(self._awaited) if not self._queues[receiver]]
 
+    def far_ahead(self) -> list[int]:
+        """The receivers whose next epoch lies in another time than the last round."""
+        limit_ns = self._released_ns + _OTHER_TIME_NS
+        return [k for k, queue in enumerate(self._queues) if queue and queue[0].tag_ns > limit_ns]
+
+    def backlog_ns(self) -> int:
+        """How far the last round is behind the newest epoch of its own time."""
+        ahead = self.far_ahead()
+        tags_ns = [q[-1].tag_ns for k, q in enumerate(self._queues) if q and k not in ahead]
+        return max(tags_ns + [self._released_ns]) - self._released_ns
+
     def stop_waiting(self, receiver: int) -> None:
         """Go on without this receiver until it is up to date again."""
         self._awaited.discard(receiver)
@@ -52,7 +63,7 @@ class Aligner:
         behind_ns = self._released_ns - epoch.tag_ns
         if behind_ns > _OTHER_TIME_NS:
             self._in_the_past.add(receiver)
-            if not self._awaited - self._in_the_past:
+            if len(self._in_the_past) > len(self._awaited - self._in_the_past):
                 self._queues = [[epoch] if other is queue else [] for other in self._queues]
                 self._awaited.add(receiver)
             else:
