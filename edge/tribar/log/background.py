@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections import deque
 from pathlib import Path
 
@@ -39,8 +40,10 @@ class BackgroundLog(threading.Thread):
         self.join()
 
     def run(self) -> None:
-        self._commit()
-        while not self._closing.wait(_COMMIT_INTERVAL_S):
+        due_s = 0.0
+        # From start to start, so that a slow commit does not put the next one off as well.
+        while not self._closing.wait(max(0, due_s - time.monotonic())):
+            due_s = time.monotonic() + _COMMIT_INTERVAL_S
             self._commit()
         self._commit()  # what failed before
         self._commit()
