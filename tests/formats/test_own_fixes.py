@@ -219,4 +219,10 @@ def test_the_filter_follows_a_real_walks_own_rtk_fixes(tmp_path):
     track = {r["utc"]: position_m(r) for r in solve(recording("ublox/waas-walk-4hz.pos"))}
     errors_m = [enu_m(position_m(r), track[r["utc"]]) for r in solve(tmp_path / "a.ubx")]
     assert len(errors_m) == 536
-    assert horizontal(np.array(errors_m)).max() < 0.5
+    assert horizontal(np.array(errors_m)).max() < 0.15
+
+
+def test_the_filter_does_not_spoil_fixes_that_are_better_than_their_velocities():
+    path = recording("nmea/nmea-rtk.log")
+    pairs = list(zip(solve(path), solve(path, settings=UNFILTERED), strict=True))[-18:]  # RTK fixed
+    assert max(np.linalg.norm(position_m(a) - position_m(b)) for a, b in pairs) < 0.05

@@ -20,6 +20,7 @@ _KNOT_UM_S = 514_444
 # Without GST: the error of each horizontal axis at an HDOP of 1, and the HDOP if none is given.
 _TYPICAL_SIGMA_UM = 3 * METRE // 2
 _TYPICAL_HDOP = 2
+_RTK_SIGMA_UM = {"4": METRE // 50, "5": METRE // 2}  # by GGA quality: fixed, float
 
 
 class NmeaDecoder:
@@ -119,6 +120,8 @@ def _placed(fix: OwnFix, place: tuple[int, int], sentences: dict[str, list[str]]
     has_height = altitude_um is not None and geoid_um is not None and satellites not in (1, 2, 3)
 
     typical_um = decimal(fields[8], _TYPICAL_SIGMA_UM) or _TYPICAL_HDOP * _TYPICAL_SIGMA_UM
+    if "GGA" in sentences:
+        typical_um = _RTK_SIGMA_UM.get(fields[6], typical_um)
     north_um, east_um, up_um = [decimal(f, METRE) or 0 for f in sentences.get("GST", blank)[6:9]]
     return fix.placed(
         earth_fixed_um(place[0], place[1], (altitude_um or 0) + (geoid_um or 0)),

@@ -8,12 +8,22 @@ positions alone cannot tell noise from a turn.
 from tribar.core.decode.records import OwnFix
 from tribar.core.fix import RECEIVER
 from tribar.core.fixed.units import METRE, SECOND
-from tribar.core.fixed.vectors import ZERO, Vector, add, matrix_add, matrix_scale, scale, subtract
+from tribar.core.fixed.vectors import (
+    ZERO,
+    Symmetric,
+    Vector,
+    add,
+    horizontal_length,
+    matrix_add,
+    matrix_scale,
+    scale,
+    subtract,
+)
 from tribar.core.position.kalman import Estimate
 from tribar.core.position.reading import Reading
 from tribar.core.position.snapshot import Snapshot
 
-_SMOOTHING_NS = 3 * SECOND
+_SMOOTHING_NS = 2 * SECOND
 _MAX_INTERVAL_NS = 2 * SECOND
 # Receivers flatter themselves, so no stated accuracy counts as better than this.
 _MIN_ACROSS_UM, _MIN_UP_UM = METRE // 2, METRE
@@ -56,13 +66,20 @@ class OwnReading(Reading):
         step_um = scale(self.velocity_um_s or ZERO, self.time_ns - fix.time_ns, SECOND)
         east, north, up = add(self.place.offset_of(position_um), step_um)
         self.snapshot = snapshot = OwnSnapshot(fix, (east, north, up if has_height else 0))
-        self.motion = self._measured_motion(before, snapshot.estimate) if before else None
         self.filtered: Estimate = snapshot.estimate
-        if before and self.motion:
+        self.motion = None
+        if before:
             start_um = self.place.offset_of(before.place.point_at(before.filtered.offset_um))
-            predicted = Estimate(start_um, before.filtered.covariance).moved(self.motion)
-            if predicted.agrees_with(snapshot.estimate):
-                self.filtered = predicted.joined(snapshot.estimate)
+            wander = matrix_scale(
+                snapshot.estimate.covariance, self.interval_ns**2, _SMOOTHING_NS**2
+            )
+            if stated := self._stated_motion(before, wander):
+                predicted = Estimate(start_um, before.filtered.covariance).moved(stated)
+                self.filtered = _leashed(
+                    predicted.joined(snapshot.estimate), snapshot.estimate, fix
+                )
+            # The filtered path itself, so that the second filter adds no lag of its own.
+            self.motion = Estimate(subtract(self.filtered.offset_um, start_um), wander)
 
     def _velocity_um_s(self, before: "OwnReading | None", has_height: bool) -> "Vector | None":
         """What the receiver does not state comes from its last two positions."""
@@ -77,14 +94,23 @@ class OwnReading(Reading):
             up = 0
         return None if east is None or north is None or up is None else (east, north, up)
 
-    def _measured_motion(self, before: "OwnReading", own: Estimate) -> "Estimate | None":
+    def _stated_motion(self, before: "OwnReading", wander: Symmetric) -> "Estimate | None":
         stated = self.fix.velocity_um_s
         if not (stated and before.fix.velocity_um_s and self.velocity_um_s):
             return None
         twice_um_s = add(before.velocity_um_s or self.velocity_um_s, self.velocity_um_s)
-        wander = matrix_scale(own.covariance, self.interval_ns**2, _SMOOTHING_NS**2)
         climb_um2 = _UNKNOWN_CLIMB_UM2 if stated[2] is None else 0
         return Estimate(
             scale(twice_um_s, self.interval_ns, 2 * SECOND),
             matrix_add(wander, (0, 0, 0, 0, 0, climb_um2)),
         )
+
+
+def _leashed(filtered: Estimate, own: Estimate, fix: OwnFix) -> Estimate:
+    """Never further from the fix than its stated accuracy: a stated velocity can be wrong too."""
+    east, north, up = stray_um = subtract(filtered.offset_um, own.offset_um)
+    across_um, up_um = max(0, fix.across_sigma_um), max(0, fix.up_sigma_um or 0)
+    if horizontal_length(stray_um) > across_um:
+        east, north, _ = scale(stray_um, across_um, horizontal_length(stray_um))
+    stray_um = east, north, max(-up_um, min(up, up_um))
+    return Estimate(add(own.offset_um, stray_um), filtered.covariance)
