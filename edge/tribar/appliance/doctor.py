@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 
 from tribar.appliance.board import Board, read_board
 from tribar.appliance.reception import STARTING, Reception
-from tribar.appliance.status import Status, read_status, status_file
+from tribar.appliance.status import Status, listed_warnings, read_status, status_file
 from tribar.core.fix import EXCLUDED, NO_FIX, SBAS, USED
 from tribar.settings.derived import log_folder
 from tribar.settings.table import Settings
@@ -42,8 +42,7 @@ def listen(settings: Settings, seconds: float, stop: threading.Event) -> Status:
     board, floor_mb = read_board(log_folder(settings), Board()), settings["log.min_free_mb"]
     warnings = {**reception.warnings(), **board.warnings(floor_mb)}
     warnings["log"] = _why_no_log(settings, board)
-    listed = [{"kind": kind, "message": text} for kind, text in warnings.items() if text]
-    return {**status, "board": asdict(board), "warnings": listed}
+    return {**status, "board": asdict(board), "warnings": listed_warnings(warnings)}
 
 
 def findings(settings: Settings, settings_trouble: str, status: Status) -> Iterator[Finding]:

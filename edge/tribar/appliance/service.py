@@ -10,7 +10,14 @@ from tribar.appliance import system
 from tribar.appliance.board import BoardWatch
 from tribar.appliance.panel import Panel
 from tribar.appliance.reception import Reception
-from tribar.appliance.status import Status, StatusWriter, stamp, status_file, with_age
+from tribar.appliance.status import (
+    Status,
+    StatusWriter,
+    listed_warnings,
+    stamp,
+    status_file,
+    with_age,
+)
 from tribar.core.fix import Fix
 from tribar.log.background import BackgroundLog
 from tribar.log.events import Event
@@ -38,7 +45,8 @@ class Service:
         self._button_events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._panel = Panel(settings, self._mark, self._power_off)
         self._troubles = {"settings": settings_trouble, "gpio": self._panel.trouble, "shutdown": ""}
-        self._said: dict[object, str] = {}
+        self._said_of_receivers: dict[tuple[int, str], str] = {}
+        self._said_warnings: dict[str, str] = {}
 
     def run(self, stop: threading.Event) -> None:
         self._record(Event("service", "started"))
@@ -89,26 +97,26 @@ class Service:
             **self.reception.describe(),
             "log": {"name": log.path.name if log.path else None, "trouble": log.trouble},
             "board": asdict(board),
-            "warnings": [
-                {"kind": kind, "message": text} for kind, text in warnings.items() if text
-            ],
+            "warnings": listed_warnings(warnings),
         }
 
     def _report_changes(self, status: Status) -> None:
         for k, each in enumerate(status["receivers"]):
             name, message = each["name"], each["message"]
             set_up = f"{each['model']} set up at {each['baud']} baud." if each["model"] else ""
-            if self._is_new((k, "set-up"), set_up) and set_up:
+            if self._is_new(k, "set-up", set_up) and set_up:
                 self._say(Event("set-up", f"{name}: {set_up}", k))
-            if self._is_new(k, message):
+            if self._is_new(k, "link", message):
                 self._say(Event("link", f"{name}: {message or 'back again.'}", k))
         current = {warning["kind"]: warning["message"] for warning in status["warnings"]}
-        for kind in [key for key in {**self._said, **current} if isinstance(key, str)]:
-            if self._is_new(kind, current.get(kind, "")):
+        for kind in self._said_warnings | current:
+            if current.get(kind) != self._said_warnings.get(kind):
                 self._say(Event("warning", current.get(kind, f"The {kind} warning has ended.")))
+        self._said_warnings = current
 
-    def _is_new(self, subject: object, message: str) -> bool:
-        before, self._said[subject] = self._said.get(subject, ""), message
+    def _is_new(self, receiver: int, kind: str, message: str) -> bool:
+        before = self._said_of_receivers.get((receiver, kind), "")
+        self._said_of_receivers[receiver, kind] = message
         return message != before
 
     def _say(self, event: Event) -> None:

@@ -37,6 +37,10 @@ def status_file(settings: Settings) -> Path:
     return own / f"{hashlib.sha256(os.fsencode(folder.absolute())).hexdigest()[:12]}.json"
 
 
+def listed_warnings(by_kind: dict[str, str]) -> list[dict[str, str]]:
+    return [{"kind": kind, "message": text} for kind, text in by_kind.items() if text]
+
+
 def stamp() -> Status:
     """The steady clock, which starts again at each boot. The other one may jump at any time."""
     return {"steady_s": time.monotonic(), "boot": _boot_id()}

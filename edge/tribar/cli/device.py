@@ -5,7 +5,6 @@ from pathlib import Path
 import click
 
 from tribar.cli.common import PATH, chosen_settings, settings_options, stop_on_signal
-from tribar.settings.last_good import device_settings
 from tribar.settings.reading import read_overrides
 from tribar.settings.table import with_defaults
 
@@ -15,6 +14,7 @@ from tribar.settings.table import with_defaults
 def run(config: Path | None, overrides: tuple[str, ...]) -> None:
     """Read the receivers, solve and log, until stopped."""
     from tribar.appliance.service import Service
+    from tribar.settings.last_good import device_settings
 
     stop = stop_on_signal()
     Service(*device_settings(config, read_overrides(overrides), remember=True)).run(stop)
@@ -24,6 +24,7 @@ def run(config: Path | None, overrides: tuple[str, ...]) -> None:
 @settings_options
 def web(config: Path | None, overrides: tuple[str, ...]) -> None:
     """Serve the status page, until stopped."""
+    from tribar.settings.last_good import device_settings
     from tribar_web.server import serving
 
     stop = stop_on_signal()

@@ -6,7 +6,6 @@ from pathlib import Path
 import click
 
 from tribar.cli.common import settings_options, stop_on_signal
-from tribar.settings.last_good import device_settings
 from tribar.settings.reading import read_overrides
 
 
@@ -16,6 +15,7 @@ from tribar.settings.reading import read_overrides
 def doctor(seconds: int, config: Path | None, overrides: tuple[str, ...]) -> None:
     """Check settings, receivers, SBAS, storage and power."""
     from tribar.appliance.doctor import FIX, findings, listen, running_status
+    from tribar.settings.last_good import device_settings
 
     settings, trouble = device_settings(config, read_overrides(overrides))
     if status := running_status(settings):

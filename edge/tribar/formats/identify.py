@@ -11,13 +11,14 @@ from tribar.core.decode.stream import StreamDecoder
 from tribar.errors import TribarError
 from tribar.formats.pos_files import looks_like_pos
 from tribar.formats.sbas_files import looks_like_sbas
-from tribar.formats.text import Lines, encoding_of, read_pieces
+from tribar.formats.text import Lines, decoded, encoding_of, read_pieces
 
 _HEAD_BYTES = 65_536
+_TELLING_LINES = 20
 _PIECE_BYTES = 4096
 _SEARCH_BYTES = 16_000_000
 _PACKED = {b"PK\x03\x04": "a zip archive", b"\x1f\x9d": "a .Z archive", b"BZh": "a bzip2 archive"}
-_DLE_FRAMES = re.compile(rb"\x10\x03\x10")
+_BETWEEN_DLE_FRAMES = b"\x10\x03\x10"
 _NMEA = re.compile(r"\$[A-Z]{5},.*\*[0-9A-F]{2}")
 
 
@@ -39,10 +40,10 @@ def identify(path: Path) -> Kind:
             raise TribarError(f"{path}: {name}. Unpack it first")
     if "CRINEX VERS" in lines[0]:
         raise TribarError(f"{path}: Hatanaka-compressed RINEX. Unpack it with crx2rnx first")
-    for line in lines[:20]:
+    for line in lines[:_TELLING_LINES]:
         if "RINEX VERSION / TYPE" in line:
             return _rinex_kind(path, line)
-    if is_sbas_text(path):
+    if _starts_like_sbas(lines):
         return Kind.SBAS
     if any(map(looks_like_pos, lines)):
         return Kind.POSITIONS
@@ -51,7 +52,11 @@ def identify(path: Path) -> Kind:
 
 
 def is_sbas_text(path: Path) -> bool:
-    return any(map(looks_like_sbas, _beginning(path)[1][:20]))
+    return _starts_like_sbas(_beginning(path)[1])
+
+
+def _starts_like_sbas(lines: list[str]) -> bool:
+    return any(map(looks_like_sbas, lines[:_TELLING_LINES]))
 
 
 def _beginning(path: Path) -> tuple[bytes, list[str]]:
@@ -59,8 +64,7 @@ def _beginning(path: Path) -> tuple[bytes, list[str]]:
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise TribarError(f"{path}: a pipe or device. Save its data to a file first")
     head = next(read_pieces(path, _HEAD_BYTES), b"")
-    text = head.decode(encoding_of(head), errors="replace").replace("\xa0", " ")
-    lines = [line for line in text.splitlines() if line.strip()]
+    lines = [line for line in decoded(head).splitlines() if line.strip()]
     if not lines:
         raise TribarError(f"{path}: the file is empty")
     return head, lines
@@ -94,6 +98,6 @@ def _check_stream(path: Path, head: bytes) -> None:
         raise TribarError(
             f"{path}: a receiver's log, but it has no fix and no raw measurements with a time"
         )
-    if len(_DLE_FRAMES.findall(head)) > 8:
+    if head.count(_BETWEEN_DLE_FRAMES) > 8:
         raise TribarError(f"{path}: Garmin or Trimble binary. Switch the receiver to NMEA")
     raise TribarError(f"{path}: not UBX, NMEA, RINEX, EMS, .sbs, .pos or a Tribar log")

@@ -45,6 +45,11 @@ def encoding_of(head: bytes) -> str:
     return "utf-8-sig"
 
 
+def decoded(data: bytes) -> str:
+    """A file's beginning as text, with plain spaces for those that come from a web page."""
+    return data.decode(encoding_of(data), errors="replace").replace("\xa0", " ")
+
+
 class Lines:
     """A text file's lines without their ends, which can say where something is wrong."""
 

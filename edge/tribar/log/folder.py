@@ -66,6 +66,11 @@ def close_earlier_logs(current: Path) -> None:
                     _pragma(log, "rw", "journal_mode = DELETE")
 
 
+def connect(log: Path, mode: str, patience_s: float = 5.0) -> sqlite3.Connection:
+    """In mode "ro" or "rw". Neither makes a file that is not there."""
+    return sqlite3.connect(f"{log.absolute().as_uri()}?mode={mode}", uri=True, timeout=patience_s)
+
+
 def undo_cut_write(log: Path) -> None:
     """A cut while a log was being made or closed leaves a journal, which only a writer can undo."""
     if log.with_name(log.name + "-journal").exists():
@@ -103,8 +108,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def _pragma(log: Path, mode: str, text: str) -> object:
-    uri = f"{log.absolute().as_uri()}?mode={mode}"
-    with closing(sqlite3.connect(uri, uri=True, timeout=0)) as connection:
+    with closing(connect(log, mode, patience_s=0)) as connection:
         return connection.execute(f"PRAGMA {text}").fetchone()[0]
 
 

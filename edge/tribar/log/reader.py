@@ -10,7 +10,7 @@ from typing import Any
 
 from tribar.errors import TribarError
 from tribar.formats.text import read_pieces
-from tribar.log.folder import undo_cut_write
+from tribar.log.folder import connect, undo_cut_write
 from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION
 from tribar.settings.table import SETTINGS, Settings
 
@@ -71,9 +71,8 @@ class LogReader:
 
     @contextmanager
     def _connected(self) -> Iterator[sqlite3.Connection]:
-        uri = f"{self.path.absolute().as_uri()}?mode=ro"
         try:
-            with closing(sqlite3.connect(uri, uri=True)) as connection:
+            with closing(connect(self.path, "ro")) as connection:
                 yield connection
         except sqlite3.Error as error:
             raise TribarError(f"{self.path}: cannot read the log: {error}") from error

@@ -58,18 +58,17 @@ class Job:
 
     def _fixes(self) -> Iterator[Fix]:
         if self.log is None:
-            yield from self._from_files(self.inputs)
+            yield from feed.fixes_from_files(self._engine(), self.inputs.receivers)
         elif self.log.is_from_files():
             with tempfile.TemporaryDirectory() as folder:
                 restored = _restore_files(self.log, Path(folder))
                 inputs = sort_inputs(restored, self.inputs.navigation, self.inputs.sbas)
                 yield from Job(inputs, {**self.settings, "receivers.names": self.names})._fixes()
         else:
-            engine = Engine(self._config, feed.aiding(self.inputs))
-            yield from feed.fixes_from_received(engine, self.log.received())
+            yield from feed.fixes_from_received(self._engine(), self.log.received())
 
-    def _from_files(self, inputs: Inputs) -> Iterator[Fix]:
-        return feed.fixes_from_files(Engine(self._config, feed.aiding(inputs)), inputs.receivers)
+    def _engine(self) -> Engine:
+        return Engine(self._config, feed.aiding(self.inputs))
 
 
 def _restore_files(log: LogReader, folder: Path) -> list[Path]:

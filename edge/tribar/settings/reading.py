@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tribar.errors import SettingError, TribarError
-from tribar.formats.text import encoding_of, read_pieces
+from tribar.formats.text import decoded, read_pieces
 from tribar.settings.derived import expanded
 from tribar.settings.table import SETTINGS, Settings, check
 
@@ -29,9 +29,7 @@ def read_text(path: Path) -> str:
     data = next(read_pieces(path, _MAX_FILE_BYTES + 1), b"")
     if len(data) > _MAX_FILE_BYTES:
         raise TribarError(f"{path}: larger than 1 MB, so not a settings file")
-    text = data.decode(encoding_of(data), errors="replace").rstrip("\x1a")
-    # Line ends of any system, and the spaces that come with pasting from a web page.
-    return "\n".join(text.splitlines()).replace("\xa0", " ")
+    return "\n".join(decoded(data).rstrip("\x1a").splitlines())  # line ends of any system
 
 
 def valid_part(text: str, path: Path) -> tuple[Settings, list[str]]:

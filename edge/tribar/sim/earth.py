@@ -3,6 +3,8 @@
 A place is held as its ellipsoid normal, `up`, which has no seam at a pole or at longitude 180.
 """
 
+from datetime import datetime
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -17,6 +19,7 @@ ECCENTRICITY_SQUARED = FLATTENING * (2 - FLATTENING)
 DAY_S = 86_400
 WEEK_S = 7 * DAY_S
 LEAP_SECONDS = 18
+GPS_EPOCH = datetime(1980, 1, 6)
 
 
 def dot(a: Floats, b: Floats) -> Floats:

@@ -1,11 +1,11 @@
 """The troposphere: the DO-229 model at the ellipsoidal height, and weather that it misses."""
 
 import math
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 import numpy as np
 
-from tribar.sim.earth import DAY_S, Floats
+from tribar.sim.earth import DAY_S, GPS_EPOCH, Floats
 from tribar.sim.randomness import Wander, generator
 from tribar.sim.settings import Setup
 
@@ -49,7 +49,7 @@ def model_zenith_m(lat_deg: float, height_m: Floats, day_of_year: float) -> Floa
 
 class Troposphere:
     def __init__(self, setup: Setup) -> None:
-        week_start = datetime(1980, 1, 6) + timedelta(weeks=setup.gps_week)
+        week_start = GPS_EPOCH + timedelta(weeks=setup.gps_week)
         self._first_day = week_start.timetuple().tm_yday
         random = generator(setup.seed, "troposphere")
         self._weather_m = Wander(random, (), setup.shared_scale * WEATHER_M, period_s=21_600)

@@ -72,6 +72,10 @@ class OwnFix:
         self.up_sigma_um: int | None = None
         self.velocity_um_s: tuple[int, int, int | None] | None = None
 
+    @property
+    def has_height(self) -> bool:
+        return self.up_sigma_um is not None
+
     def placed(
         self,
         position_um: Vector,

@@ -38,7 +38,7 @@ class OwnSnapshot(Snapshot):
         self.used, self.rejected = set(), set()
         self.levels = None
         self.satellites = fix.satellites
-        self.has_height = fix.up_sigma_um is not None
+        self.has_height = fix.has_height
         across_um = min(_UNKNOWN_UM, max(_MIN_ACROSS_UM, fix.across_sigma_um))
         up_um = _UNKNOWN_UM if fix.up_sigma_um is None else fix.up_sigma_um
         up_um = min(_UNKNOWN_UM, max(_MIN_UP_UM, up_um))
@@ -56,16 +56,15 @@ class OwnReading(Reading):
         self.codes, self.signals = raw.codes, {}
         self.interval_ns = raw.time_ns - before.time_ns if before else 0
         self.fix, self.position_um = fix, position_um
-        has_height = fix.up_sigma_um is not None
         if before and (
             not 0 < fix.time_ns - before.fix.time_ns <= _MAX_INTERVAL_NS
-            or has_height != (before.fix.up_sigma_um is not None)
+            or fix.has_height != before.fix.has_height
         ):
             before = None
-        self.velocity_um_s = self._velocity_um_s(before, has_height)
+        self.velocity_um_s = self._velocity_um_s(before)
         step_um = scale(self.velocity_um_s or ZERO, self.time_ns - fix.time_ns, SECOND)
         east, north, up = add(self.place.offset_of(position_um), step_um)
-        self.snapshot = snapshot = OwnSnapshot(fix, (east, north, up if has_height else 0))
+        self.snapshot = snapshot = OwnSnapshot(fix, (east, north, up if fix.has_height else 0))
         self.filtered: Estimate = snapshot.estimate
         self.motion = None
         if before:
@@ -81,7 +80,7 @@ class OwnReading(Reading):
             # The filtered path itself, so that the second filter adds no lag of its own.
             self.motion = Estimate(subtract(self.filtered.offset_um, start_um), wander)
 
-    def _velocity_um_s(self, before: "OwnReading | None", has_height: bool) -> "Vector | None":
+    def _velocity_um_s(self, before: "OwnReading | None") -> "Vector | None":
         """What the receiver does not state comes from its last two positions."""
         east, north, up = self.fix.velocity_um_s or (None, None, None)
         if before:
@@ -90,7 +89,7 @@ class OwnReading(Reading):
             up = mean_um_s[2] if up is None else up
             if east is None:
                 east, north = mean_um_s[:2]
-        if not has_height:
+        if not self.fix.has_height:
             up = 0
         return None if east is None or north is None or up is None else (east, north, up)
 

@@ -38,7 +38,7 @@ class Solution:
     @property
     def utc(self) -> datetime:
         seconds = round(self.gps_tow_s - earth.LEAP_SECONDS, 3)
-        return datetime(1980, 1, 6) + timedelta(weeks=self.gps_week, seconds=seconds)
+        return earth.GPS_EPOCH + timedelta(weeks=self.gps_week, seconds=seconds)
 
 
 class Navigator:
