@@ -35,7 +35,7 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/run-installed
 
-# Without npm, the one test that needs MicroPython skips.
+# Without npm, the tests that need MicroPython skip.
 .venv/micropython-installed: | $(BIN)/pip
 	@if command -v npm >/dev/null; then \
 		npm install --silent --no-save --no-package-lock --prefix .venv/node \

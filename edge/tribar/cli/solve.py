@@ -41,8 +41,8 @@ def solve(
 ) -> None:
     """Solve recorded data, or replay a log.
 
-    Give one UBX or RINEX file for each receiver, from rear to front. With neither --csv nor --log,
-    CSV goes to standard output.
+    Give one UBX, NMEA, RINEX or .pos file for each receiver, from rear to front. With neither
+    --csv nor --log, CSV goes to standard output.
     """
     if csv and log and csv.resolve() == log.resolve():
         raise SettingError(f"{csv}: --csv and --log need different files")

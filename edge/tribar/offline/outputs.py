@@ -1,4 +1,4 @@
-"""Where solved fixes go. A file appears only when whole, and never in place of a recording."""
+"""Where solved fixes go. A file appears only when whole, and never in place of a usable input."""
 
 import os
 import sys
