@@ -22,4 +22,6 @@ def test_all_that_the_solver_keeps_is_integers_of_64_bits():
     run = Simulated(Setup("flight", duration_s=100, geos=geos))
     kept = list(numbers(run.solver, set()))
     assert len(kept) > 3000
-    assert [x for x in kept if not isinstance(x, int) or abs(x) >= 1 << 63] == [run.fixes[-1].pdop]
+    assert sorted(x for x in kept if not isinstance(x, int) or abs(x) >= 1 << 63) == sorted(
+        run.fixes[-1].dops
+    )

@@ -20,6 +20,7 @@ def lines(paths):
                 (fix.time_ns, fix.leap_seconds, fix.mode, fix.reason, fix.position_um),
                 (fix.velocity_um_s, fix.hpl_um, fix.vpl_um, fix.operations, fix.geo_prns),
                 (fix.geometry, fix.closure_um, fix.excluded, fix.swapped, fix.has_height),
+                fix.geoid_um,
                 [
                     (r.state, r.snapshot_um, r.filtered_um, r.hpl_um, r.vpl_um)
                     for r in fix.receivers
@@ -27,4 +28,4 @@ def lines(paths):
                 [(s.prn, s.direction, s.reason) for s in fix.satellites],
                 [(g.prn, g.provider, g.protected, g.position_um, g.reason) for g in fix.geos],
             ]
-            yield f"{values}\t{fix.pdop or 0}"
+            yield f"{values}\t{fix.dops[0] if fix.dops else 0}"

@@ -6,7 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from tribar.log.folder import MEGABYTE, free_bytes, is_being_copied
+from tribar.log.folder import MEGABYTE, free_bytes
+from tribar.log.lock import is_being_copied
 
 SYS = Path("/sys")
 MOUNTS = Path("/proc/self/mounts")

@@ -9,10 +9,12 @@ except ImportError:
     from ulab import numpy as np  # type: ignore[import-not-found, no-redef]
 
 
-def position_dop(directions: list[Vector]) -> "float | None":
+def dilutions(directions: list[Vector]) -> "tuple[float, float, float] | None":
+    """PDOP, HDOP and VDOP."""
     rows = np.array([(east / ONE, north / ONE, up / ONE, 1.0) for east, north, up in directions])
     try:
         cofactors = np.linalg.inv(np.dot(rows.transpose(), rows))
     except ValueError:  # singular; numpy's LinAlgError is a ValueError too
         return None
-    return float(abs(cofactors[0, 0] + cofactors[1, 1] + cofactors[2, 2]) ** 0.5)
+    across, up = float(abs(cofactors[0, 0] + cofactors[1, 1])), float(abs(cofactors[2, 2]))
+    return (across + up) ** 0.5, across**0.5, up**0.5

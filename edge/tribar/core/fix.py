@@ -88,4 +88,5 @@ class Fix(Record):
     receivers: tuple[ReceiverReport, ...]
     satellites: tuple[SatelliteReport, ...]
     geos: tuple[GeoReport, ...]
-    pdop: "float | None"
+    dops: "tuple[float, float, float] | None"  # position, horizontal, vertical
+    geoid_um: "int | None"  # above the ellipsoid, as a receiver has lately stated it

@@ -1,7 +1,7 @@
 """Puts an epoch's results into a fix, with the reason for everything that was left out."""
 
 from tribar.core import fix
-from tribar.core.arrays import position_dop
+from tribar.core.arrays import dilutions
 from tribar.core.bar.vote import Verdict
 from tribar.core.broadcast import Broadcast
 from tribar.core.config import Config
@@ -29,6 +29,7 @@ class Scene:
         readings: dict[int, Reading],
         estimates: dict[int, Estimate],
         verdict: Verdict,
+        geoid_um: "int | None",
     ) -> None:
         self.time_ns = time_ns
         self.epochs = epochs
@@ -37,6 +38,7 @@ class Scene:
         self.readings = readings
         self.estimates = estimates
         self.verdict = verdict
+        self.geoid_um = geoid_um
         self.snapshots: dict[int, Snapshot] = {}
         for k in verdict.trusted:
             snapshot = readings[k].snapshot
@@ -108,7 +110,8 @@ def _fix(
         receivers=tuple([_receiver(scene, k) for k in range(len(config.offsets_um))]),
         satellites=satellites,
         geos=_geos(scene),
-        pdop=position_dop(used) if used else None,
+        dops=dilutions(used) if used else None,
+        geoid_um=scene.geoid_um if position_um else None,
     )
 
 

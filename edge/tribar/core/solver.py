@@ -23,6 +23,8 @@ _GUESS_TOLERANCE_UM = 15 * METRE
 _COLD_TOLERANCE_UM = 1 * METRE
 _MAX_GUESSES = 3
 _MAX_PREDICTION_NS = 5 * SECOND
+# Bridges own fixes that come less often than raw data. The geoid barely changes in this time.
+_GEOID_LIFE_NS = 30 * SECOND
 
 
 class Solver:
@@ -37,6 +39,7 @@ class Solver:
         self._filter = FusedFilter()
         self._excluded: list[int] = []
         self._last: Fix | None = None  # the last that was solved, not coasted
+        self._geoid: tuple[int, int] | None = None  # when it was stated, and its height
 
     def solve(self, time_ns: int, epochs: dict[int, Epoch]) -> Fix:
         sky, readings = self._read(time_ns, epochs)
@@ -47,7 +50,10 @@ class Solver:
             estimate = self._advance(k, reading, k not in verdict.excluded)
             if estimate and reading.snapshot:
                 estimates[k] = estimate
-        scene = report.Scene(time_ns, epochs, self.broadcast, sky, readings, estimates, verdict)
+        geoid_um = self._geoid_um(time_ns, epochs, verdict)
+        scene = report.Scene(
+            time_ns, epochs, self.broadcast, sky, readings, estimates, verdict, geoid_um
+        )
         if not (sky and verdict.trusted):
             return report.unsolved(scene, self._config, self._coasted(time_ns), self._last)
         offset_um = self._fused_um(sky, readings, estimates, verdict)
@@ -55,6 +61,13 @@ class Solver:
             scene, self._config, sky, offset_um, _velocity(readings, verdict)
         )
         return self._last
+
+    def _geoid_um(self, time_ns: int, epochs: dict[int, Epoch], verdict: Verdict) -> "int | None":
+        owns = [epochs[k].own for k in sorted(verdict.trusted)]
+        stated_um = [own.geoid_um for own in owns if own and own.geoid_um]
+        if stated_um:
+            self._geoid = time_ns, stated_um[0]
+        return self._geoid[1] if self._geoid and time_ns - self._geoid[0] < _GEOID_LIFE_NS else None
 
     def _advance(self, k: int, reading: Reading, trusted: bool) -> "Estimate | None":
         """Own fixes have a filter apart, so that they leave no trace in that of the raw data."""

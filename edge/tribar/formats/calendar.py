@@ -19,6 +19,11 @@ def parse_gps_time_ns(fields: list[str]) -> int:
     return since // timedelta(seconds=1) * SECOND + round(second * SECOND)
 
 
+def gps_moment(time_ns: int) -> datetime:
+    """In GPS time, to the microsecond below."""
+    return _GPS_EPOCH + timedelta(microseconds=time_ns // 1000)
+
+
 def iso_8601(time_ns: int, leap_seconds: int) -> str:
     moment = _GPS_EPOCH + timedelta(seconds=-leap_seconds, milliseconds=time_ns // MILLISECOND)
     return moment.isoformat(timespec="milliseconds") + "Z"

@@ -1,9 +1,11 @@
 """Fixes as CSV."""
 
 import csv
+import io
+from collections.abc import Iterable, Iterator
 from typing import TextIO
 
-from tribar.formats.fields import FIX_FIELDS, Fields, Value
+from tribar.formats.fields import FIX_FIELDS, FixRow, Value
 
 _DECIMALS = {"gps_tow_s": 3, "lat_deg": 9, "lon_deg": 9, "height_m": 4}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -14,8 +16,19 @@ class CsvWriter:
         self._writer = csv.writer(file, lineterminator="\n")
         self._writer.writerow(FIX_FIELDS)
 
-    def write(self, fields: Fields) -> None:
+    def write(self, fields: FixRow) -> None:
         self._writer.writerow([_cell(name, fields[name]) for name in FIX_FIELDS])
+
+
+def csv_text(fixes: Iterable[FixRow]) -> Iterator[str]:
+    buffer = io.StringIO()
+    writer = CsvWriter(buffer)
+    for fix in fixes:
+        yield buffer.getvalue()
+        buffer.seek(0)
+        buffer.truncate()
+        writer.write(fix)
+    yield buffer.getvalue()
 
 
 def _cell(name: str, value: Value) -> Value:

@@ -1,9 +1,22 @@
 """A fix in degrees, metres and names: the same fields in CSV, the log and the status."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-from tribar.core.fix import RECEIVER, USED, Fix, GeoReport, ReceiverReport, SatelliteReport
+from tribar.core.fix import (
+    FAULT,
+    NONE,
+    POSITION_MODES,
+    RECEIVER,
+    SBAS,
+    USED,
+    Fix,
+    GeoReport,
+    ReceiverReport,
+    SatelliteReport,
+)
 from tribar.core.fixed.units import METRE, SECOND, TURN, WEEK
 from tribar.core.fixed.vectors import Vector
 from tribar.core.geodesy import Place
@@ -11,6 +24,8 @@ from tribar.formats.calendar import iso_8601
 
 Value = str | int | float | None
 Fields = dict[str, Value]
+# A fix as its readers take it, who know each field's type.
+FixRow = Mapping[str, Any]
 
 FIX_FIELDS: dict[str, type] = {
     "gps_week": int, "gps_tow_s": float, "utc": str,
@@ -19,8 +34,10 @@ FIX_FIELDS: dict[str, type] = {
     "geometry": str, "closure_m": float, "excluded": str,
     "speed_mps": float, "course_deg": float, "heading_deg": float, "pitch_deg": float,
     "climb_mps": float, "pdop": float, "operations": str, "sbas_prns": str, "reason": str,
+    "geoid_m": float, "hdop": float, "vdop": float, "prns": str,
 }  # fmt: skip
 
+_UTC = re.compile(r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z", re.ASCII)
 # Slower than this, the direction of travel is mostly noise.
 _MIN_COURSE_SPEED_MPS = 0.3
 
@@ -28,6 +45,7 @@ _MIN_COURSE_SPEED_MPS = 0.3
 def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
     week, tow_ns = divmod(fix.time_ns, WEEK)
     speed_mps, course_deg, climb_mps = _motion(fix.velocity_um_s)
+    pdop, hdop, vdop = [round(dop, 2) for dop in fix.dops] if fix.dops else [None] * 3
     return {
         "gps_week": week,
         "gps_tow_s": tow_ns / SECOND,
@@ -46,11 +64,43 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "heading_deg": None,
         "pitch_deg": None,
         "climb_mps": climb_mps if fix.has_height else None,
-        "pdop": None if fix.pdop is None else round(fix.pdop, 2),
+        "pdop": pdop,
         "operations": " ".join(fix.operations),
         "sbas_prns": " ".join(map(str, fix.geo_prns)),
         "reason": fix.reason,
+        "geoid_m": None if fix.geoid_um is None else round(fix.geoid_um / METRE, 3),
+        "hdop": hdop,
+        "vdop": vdop,
+        "prns": " ".join(str(each.prn) for each in fix.satellites if not each.reason),
     }
+
+
+def is_well_formed(fix: FixRow) -> bool:
+    """For stored fixes, which damage or an editor may have changed."""
+    for name, kind in FIX_FIELDS.items():
+        value = fix[name]
+        is_huge = isinstance(value, float) and abs(value) > 1e9
+        if value is not None and (is_huge or not isinstance(value, kind)):
+            return False
+    needed = ["gps_week", "gps_tow_s", "utc", "mode", "satellites"]
+    needed += ["lat_deg", "lon_deg"] * (fix["mode"] != NONE)
+    needed += ["vpl_m"] * (fix["hpl_m"] is not None)
+    return all(fix[name] is not None for name in needed) and bool(_UTC.fullmatch(fix["utc"]))
+
+
+def is_usable(fix: FixRow) -> bool:
+    """Measured, not coasted, and not in a dispute that leaves it without a bound."""
+    return fix["mode"] in POSITION_MODES and (fix["geometry"] != FAULT or fix["mode"] == SBAS)
+
+
+def sea_height_m(fix: FixRow) -> float | None:
+    is_known = fix["height_m"] is not None and fix["geoid_m"] is not None
+    return fix["height_m"] - fix["geoid_m"] if is_known else None
+
+
+def sigmas_m(fix: FixRow) -> tuple[float, float] | None:
+    """Of the worst horizontal axis and of the height: the levels over DO-229's factors."""
+    return None if fix["hpl_m"] is None else (fix["hpl_m"] / 6.0, fix["vpl_m"] / 5.33)
 
 
 def receiver_fields(receiver: ReceiverReport) -> Fields:

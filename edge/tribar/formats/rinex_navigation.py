@@ -21,7 +21,7 @@ from tribar.formats.text import Lines
 
 _logger = logging.getLogger(__name__)
 
-_RECORD = (
+RECORD = (
     "af0", "af1", "af2",
     "iode", "crs", "delta_n", "m0",
     "cuc", "e", "cus", "sqrt_a",
@@ -90,7 +90,7 @@ def _ephemeris(first: str, lines: Lines, indent: str) -> Ephemeris:
     prn = int(first[1:3])
     toc_ns, values = _record(first, lines, indent, 7)
     lines.take()  # the time of sending and the fit interval
-    value = dict(zip(_RECORD, values, strict=True))
+    value = dict(zip(RECORD, values, strict=True))
     elements = {name: _counts(value[name], power) for name, power in UNIT_EXPONENTS.items()}
     for name, power in SEMICIRCLE_EXPONENTS.items():
         elements[name] = _counts(value[name] / math.pi, power)

@@ -1,4 +1,4 @@
-"""SBAS blocks from ESA's EMS files and RTKLIB's .sbs files.
+"""SBAS blocks in ESA's EMS files, and from RTKLIB's .sbs files.
 
 Their time tags differ by up to a second from the time of sending, depending on who wrote them.
 The preamble, which repeats every 3 s, settles it for each block.
@@ -11,9 +11,9 @@ from pathlib import Path
 
 from tribar.core.decode.records import SBAS_PRNS, SbasBlock
 from tribar.core.fixed.units import SECOND, WEEK
-from tribar.core.sbas.block import DATA_BYTES, checked_data, sending_time_ns
+from tribar.core.sbas.block import DATA_BYTES, checked_data, crc24q, message_type, sending_time_ns
 from tribar.errors import TribarError
-from tribar.formats.calendar import parse_gps_time_ns
+from tribar.formats.calendar import gps_moment, parse_gps_time_ns
 from tribar.formats.text import Lines
 
 _logger = logging.getLogger(__name__)
@@ -51,6 +51,14 @@ def read_blocks(path: Path) -> Iterator[SbasBlock]:
             yield block
     if not latest_ns:
         raise TribarError(f"{path}: holds no sound SBAS block")
+
+
+def ems_line(block: SbasBlock) -> str:
+    """Tagged at the block's end, as ESA does."""
+    data = int.from_bytes(block.data) >> 6
+    bits = (data << 24 | crc24q(data.to_bytes(DATA_BYTES))) << 6
+    tag = gps_moment(block.sent_ns + SECOND)
+    return f"{block.prn} {tag:%y %m %d %H %M %S} {message_type(block.data)} {bits:064X}\n"
 
 
 def _block(line: str) -> SbasBlock:

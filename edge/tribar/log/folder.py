@@ -1,22 +1,18 @@
-"""The folder of logs: their numbers, the free-space floor, and who is copying them."""
+"""The folder of logs: their numbers, the free-space floor, and which are copied."""
 
-import fcntl
 import logging
-import os
 import re
 import shutil
 import sqlite3
-import threading
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 
 from tribar.errors import TribarError, cause
+from tribar.log.connection import companion, pragma, undo_cut_write
+from tribar.log.lock import is_being_copied, tidying
 from tribar.log.schema import APPLICATION_ID
 
 _logger = logging.getLogger(__name__)
-
-_turn = threading.Lock()
 
 MEGABYTE = 1_000_000
 _NAME = re.compile(r"tribar-(\d+)\.sqlite.*")
@@ -38,19 +34,38 @@ def claim_next_log(folder: Path) -> Path:
         raise TribarError(f"{folder}: cannot hold logs: {cause(error)}") from error
 
 
+def logs_in(folder: Path) -> list[Path]:
+    """The oldest first."""
+    logs = [path for path in folder.glob("*.sqlite") if _number(path) and path.is_file()]
+    return sorted(logs, key=_number)
+
+
+def size_bytes(log: Path) -> int:
+    with suppress(FileNotFoundError):
+        return log.stat().st_size + companion(log, "-wal").stat().st_size
+    return log.stat().st_size
+
+
+def mark_copied(log: Path, copied_bytes: int) -> None:
+    companion(log, ".copied").write_text(f"{copied_bytes}\n")
+
+
+def is_copied(log: Path) -> bool:
+    """The mark holds the bytes that were copied, so one made while the log grew does not count."""
+    with suppress(OSError, ValueError):
+        return int(companion(log, ".copied").read_text()) == size_bytes(log)
+    return False
+
+
+def delete(log: Path) -> None:
+    for ending in ("", *_COMPANIONS):
+        companion(log, ending).unlink(missing_ok=True)
+
+
 def free_bytes(folder: Path) -> int:
     """Also for a folder that is yet to be made."""
     existing = next(path for path in (folder, *folder.absolute().parents) if path.exists())
     return shutil.disk_usage(existing).free
-
-
-def is_being_copied(folder: Path) -> bool:
-    """Whoever copies logs holds a shared lock on the folder, which ends with that process."""
-    try:
-        with _locked(folder):
-            return False
-    except OSError as error:
-        return isinstance(error, BlockingIOError)
 
 
 def close_earlier_logs(current: Path) -> None:
@@ -60,22 +75,10 @@ def close_earlier_logs(current: Path) -> None:
     """
     for log in sorted({p.with_suffix(".sqlite") for p in current.parent.glob("tribar-*.sqlite-*")}):
         if log != current:
-            with suppress(OSError, sqlite3.Error), _locked(log.parent):
+            with suppress(OSError, sqlite3.Error), tidying(log.parent):
                 undo_cut_write(log)
-                if _pragma(log, "ro", "application_id") == APPLICATION_ID:
-                    _pragma(log, "rw", "journal_mode = DELETE")
-
-
-def connect(log: Path, mode: str, patience_s: float = 5.0) -> sqlite3.Connection:
-    """In mode "ro" or "rw". Neither makes a file that is not there."""
-    return sqlite3.connect(f"{log.absolute().as_uri()}?mode={mode}", uri=True, timeout=patience_s)
-
-
-def undo_cut_write(log: Path) -> None:
-    """A cut while a log was being made or closed leaves a journal, which only a writer can undo."""
-    if log.with_name(log.name + "-journal").exists():
-        with suppress(sqlite3.Error):
-            _pragma(log, "rw", "page_count")
+                if pragma(log, "ro", "application_id") == APPLICATION_ID:
+                    pragma(log, "rw", "journal_mode = DELETE")
 
 
 def keep_floor(folder: Path, floor_mb: int, policy: str, current: Path | None) -> None:
@@ -85,9 +88,10 @@ def keep_floor(folder: Path, floor_mb: int, policy: str, current: Path | None) -
             return
         if policy != "stop" and not is_being_copied(folder):
             # The newest stays, so that its number is never given again.
-            for log in sorted(filter(_number, folder.glob("*.sqlite")), key=_number)[:-1]:
-                if log != current and (policy == "delete-oldest" or _is_copied(log)):
-                    _delete(log)
+            for log in logs_in(folder)[:-1]:
+                if log != current and (policy == "delete-oldest" or is_copied(log)):
+                    delete(log)
+                    _logger.warning("Deleted %s to make room", log)
                     if free_bytes(folder) >= floor_mb * MEGABYTE:
                         return
     except OSError as error:
@@ -95,38 +99,6 @@ def keep_floor(folder: Path, floor_mb: int, policy: str, current: Path | None) -
     raise TribarError(f"{folder}: under {floor_mb} MB free. Copy the logs off and delete them")
 
 
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Raises if another process has the lock. Our own threads wait for each other."""
-    with _turn:
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            yield
-        finally:
-            os.close(descriptor)
-
-
-def _pragma(log: Path, mode: str, text: str) -> object:
-    with closing(connect(log, mode, patience_s=0)) as connection:
-        return connection.execute(f"PRAGMA {text}").fetchone()[0]
-
-
 def _number(path: Path) -> int:
     match = _NAME.fullmatch(path.name)
     return int(match[1]) if match else 0
-
-
-def _is_copied(log: Path) -> bool:
-    """The mark holds the bytes that were copied, so one made while the log grew does not count."""
-    wal = log.with_name(log.name + "-wal")
-    size = log.stat().st_size + (wal.stat().st_size if wal.exists() else 0)
-    with suppress(OSError, ValueError):
-        return int(log.with_name(log.name + ".copied").read_text()) == size
-    return False
-
-
-def _delete(log: Path) -> None:
-    for ending in ("", *_COMPANIONS):
-        log.with_name(log.name + ending).unlink(missing_ok=True)
-    _logger.warning("Deleted %s to make room", log)

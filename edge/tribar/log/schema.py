@@ -2,10 +2,11 @@
 
 from tribar.formats.fields import FIX_FIELDS
 
-FORMAT_VERSION = 1  # PRAGMA user_version
+FORMAT_VERSION = 2  # PRAGMA user_version
 APPLICATION_ID = int.from_bytes(b"TRBR", "big")
 
 TABLES: dict[str, dict[str, type]] = {
+    "about": {"key": str, "value": str},
     "settings": {"key": str, "value": str},
     "receivers": {"number": int, "name": str, "source": str},
     # A row without data marks the moment when the service stopped waiting for that receiver.
@@ -23,3 +24,21 @@ TABLES: dict[str, dict[str, type]] = {
         "message": str,
     },
 }  # fmt: skip
+
+# For people with sqlite-utils or Datasette, whose map looks for `latitude` and `longitude`.
+VIEWS = {
+    "track": """
+        SELECT utc, lat_deg AS latitude, lon_deg AS longitude, height_m,
+            round(height_m - geoid_m, 2) AS sea_height_m, speed_mps, course_deg,
+            mode, hpl_m, vpl_m, geometry, closure_m, excluded
+        FROM fixes WHERE lat_deg NOT NULL""",
+    "antennas": """
+        SELECT gps_week, gps_tow_s, name, state, mode, lat_deg AS latitude, lon_deg AS longitude,
+            height_m, hpl_m, vpl_m, satellites
+        FROM solutions JOIN receivers ON number = receiver""",
+    "timeline": """
+        SELECT elapsed_s,
+            datetime(315964800 + gps_week * 604800 + gps_tow_s, 'unixepoch') AS gps_time,
+            kind, name AS receiver, message
+        FROM events LEFT JOIN receivers ON number = events.receiver""",
+}

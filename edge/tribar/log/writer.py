@@ -1,5 +1,6 @@
 """Writes a log in whole transactions, so that a power cut leaves a sound file."""
 
+import secrets
 import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
@@ -8,7 +9,7 @@ import sqlite_utils
 
 from tribar.errors import TribarError
 from tribar.log.rows import Row
-from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION, TABLES
+from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION, TABLES, VIEWS
 
 _INSERTS = {
     table: f"INSERT INTO {table} ({', '.join(columns)}) VALUES (:{', :'.join(columns)})"
@@ -21,6 +22,10 @@ def _empty_log() -> sqlite3.Connection:
     database = sqlite_utils.Database(connection)
     for table, columns in TABLES.items():
         database[table].create({"id": int, **columns}, pk="id")  # type: ignore[union-attr]
+    for view, query in VIEWS.items():
+        database.create_view(view, query)
+    with connection:
+        connection.execute(_INSERTS["about"], {"key": "id", "value": secrets.token_hex(4)})
     database.executescript(
         f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {FORMAT_VERSION};"
     )

@@ -128,6 +128,7 @@ def _placed(fix: OwnFix, place: tuple[int, int], sentences: dict[str, list[str]]
         (max(north_um, east_um) or typical_um, (up_um or 2 * typical_um) if has_height else None),
         satellites or 0,
         _velocity_um_s(sentences.get("RMC", blank)),
+        geoid_um,
     )
 
 

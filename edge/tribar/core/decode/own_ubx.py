@@ -22,7 +22,7 @@ def pvt_fix(payload: bytes) -> "OwnFix | None":
     if day_ns is None or payload[11] & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
         return None
     time_ns = nearest_instant(tow_ms * MILLISECOND, WEEK, day_ns)
-    kind, flags, _, satellites, lon, lat, height, _, across, upward, north, east, down = (
+    kind, flags, _, satellites, lon, lat, height, altitude, across, upward, north, east, down = (
         struct.unpack_from("<BBBBiiiiIIiii", payload, 20)
     )
     if kind not in _SATELLITE_FIXES or not flags & _FIX_OK:
@@ -32,6 +32,7 @@ def pvt_fix(payload: bytes) -> "OwnFix | None":
         (across * MILLIMETRE, None if kind == _FIX_2D else upward * MILLIMETRE),
         satellites,
         (east * MILLIMETRE, north * MILLIMETRE, -down * MILLIMETRE),
+        (height - altitude) * MILLIMETRE,
     )
 
 

@@ -15,6 +15,7 @@ MAX_RATE_UM_S = 100_000 * METRE
 MAX_HELD_MESSAGES = 512
 SAME_EPOCH_NS = 35 * MILLISECOND
 _MAX_SPEED_UM_S = 1_000 * METRE
+_MAX_GEOID_UM = 120 * METRE
 
 
 class Observation:
@@ -62,7 +63,7 @@ class OwnFix:
     """A receiver's own solution at a GPS instant. Without a position, it says that it has none.
 
     Sigmas are for one axis. With no `up_sigma_um`, the ellipsoidal height is unknown. The velocity
-    is east, north and, if stated, up.
+    is east, north and, if stated, up. `geoid_um` is the sea level above the ellipsoid.
     """
 
     def __init__(self, time_ns: int) -> None:
@@ -71,6 +72,7 @@ class OwnFix:
         self.across_sigma_um = self.satellites = 0
         self.up_sigma_um: int | None = None
         self.velocity_um_s: tuple[int, int, int | None] | None = None
+        self.geoid_um: int | None = None
 
     @property
     def has_height(self) -> bool:
@@ -82,6 +84,7 @@ class OwnFix:
         sigmas_um: "tuple[int, int | None]",
         satellites: int,
         velocity_um_s: "tuple[int, int, int | None] | None" = None,
+        geoid_um: "int | None" = None,
     ) -> "OwnFix":
         """The same instant with a solution, as far as that is believable."""
         fix = OwnFix(self.time_ns)
@@ -90,6 +93,8 @@ class OwnFix:
             fix.across_sigma_um, fix.up_sigma_um = sigmas_um
             if velocity_um_s and max([abs(v or 0) for v in velocity_um_s]) < _MAX_SPEED_UM_S:
                 fix.velocity_um_s = velocity_um_s
+            if geoid_um and abs(geoid_um) < _MAX_GEOID_UM:  # receivers without a model say zero
+                fix.geoid_um = geoid_um
         return fix
 
 
