@@ -132,6 +132,22 @@ def test_an_output_never_replaces_a_recording(tmp_path, streams, option):
     assert "cannot write" in refusal("solve", streams[1], option, tmp_path / "no" / "folder")
 
 
+@pytest.mark.parametrize("name", ["trip.zip", "no-fix.ubx", "notes.txt"])
+def test_the_csv_replaces_no_file_of_another_kind_even_if_it_is_no_input(tmp_path, streams, name):
+    (tmp_path / name).write_bytes(b"PK\x03\x04 precious")
+    assert "would replace" in refusal("solve", streams[1], "--csv", tmp_path / name)
+    assert (tmp_path / name).read_bytes() == b"PK\x03\x04 precious"
+
+
+@pytest.mark.parametrize(
+    ("name", "old"), [("a.CSV", "x"), ("a", ""), ("a", "gps_week,gps_tow_s,utc,")]
+)
+def test_the_csv_replaces_a_csv_or_an_empty_file(tmp_path, streams, name, old):
+    (tmp_path / name).write_text(old)
+    solved_csv(streams[1], "--csv", tmp_path / name)
+    assert len(csv_rows((tmp_path / name).read_text())) == 60
+
+
 def test_a_receivers_name_stays_text(tmp_path):
     tribar("simulate", "--duration=60", "--out", tmp_path, "--set=bar.offsets_m=-0.5,0,30")
     name = '=1+1;"DROP",é'

@@ -8,13 +8,14 @@ import click
 
 from tribar.cli.device import demo, run, web
 from tribar.cli.doctor import doctor
+from tribar.cli.export import export
 from tribar.cli.sbas import sbas
 from tribar.cli.simulate import simulate
 from tribar.cli.solve import solve
 from tribar.errors import SettingError, TribarError, cause
 
 
-@click.group(commands=[demo, run, web, doctor, solve, simulate, sbas])
+@click.group(commands=[demo, run, web, doctor, solve, export, simulate, sbas])
 @click.version_option(package_name="tribar")
 def tribar() -> None:
     """A checked SBAS position from three GPS receivers on a bar."""

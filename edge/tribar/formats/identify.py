@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from enum import Enum
 from itertools import islice
 from pathlib import Path
@@ -49,6 +50,13 @@ def identify(path: Path) -> Kind:
         return Kind.POSITIONS
     _check_stream(path, head)
     return Kind.STREAM
+
+
+def kind_of(path: Path) -> Kind | None:
+    """None for whatever `identify` refuses."""
+    with suppress(TribarError):
+        return identify(path)
+    return None
 
 
 def is_sbas_text(path: Path) -> bool:

@@ -35,7 +35,7 @@ def aiding(inputs: Inputs) -> "Aiding":
 
 
 def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[Fix]:
-    unread = {k: _contents(path, kind) for k, (path, kind) in enumerate(files)}
+    unread = {k: contents(path, kind) for k, (path, kind) in enumerate(files)}
     epoch_counts = [0] * len(files)
     while unread:
         for k in [k for k in unread if engine.aligner.queued(k) < _READ_AHEAD_EPOCHS]:
@@ -59,7 +59,7 @@ def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator
             _logger.warning("%s: %d epochs, out of order or above 20 Hz, were skipped", path, count)
 
 
-def _contents(path: Path, kind: Kind) -> Iterator[bytes] | Iterator[Epoch]:
+def contents(path: Path, kind: Kind) -> Iterator[bytes] | Iterator[Epoch]:
     if kind is Kind.STREAM:
         return stream_pieces(path, _PIECE_BYTES)
     return read_own_fixes(path) if kind is Kind.POSITIONS else read_epochs(path)

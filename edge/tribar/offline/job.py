@@ -61,7 +61,7 @@ class Job:
             yield from feed.fixes_from_files(self._engine(), self.inputs.receivers)
         elif self.log.is_from_files():
             with tempfile.TemporaryDirectory() as folder:
-                restored = _restore_files(self.log, Path(folder))
+                restored = restore_files(self.log, Path(folder))
                 inputs = sort_inputs(restored, self.inputs.navigation, self.inputs.sbas)
                 yield from Job(inputs, {**self.settings, "receivers.names": self.names})._fixes()
         else:
@@ -71,7 +71,7 @@ class Job:
         return Engine(self._config, feed.aiding(self.inputs))
 
 
-def _restore_files(log: LogReader, folder: Path) -> list[Path]:
+def restore_files(log: LogReader, folder: Path) -> list[Path]:
     paths: dict[int, Path] = {}
     try:
         for number, data in log.file_pieces():

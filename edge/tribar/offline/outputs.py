@@ -1,16 +1,17 @@
-"""Where solved fixes go. A file appears only when whole, and never in place of a usable input."""
+"""Where solved fixes go: CSV and a log."""
 
 import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 
 from tribar.core.fix import Fix
-from tribar.errors import TribarError, cause
+from tribar.errors import TribarError
 from tribar.formats.csv_output import CsvWriter
 from tribar.formats.fields import fix_fields
-from tribar.formats.identify import Kind, identify
+from tribar.formats.identify import Kind, kind_of
+from tribar.formats.saving import check_replaceable, whole_or_not_at_all
 from tribar.formats.text import read_pieces
 from tribar.log.reader import LogReader
 from tribar.log.rows import Recorder, Row
@@ -30,9 +31,8 @@ def csv_sink(path: Path | None, job: Job) -> Iterator[Sink]:
         yield lambda fix: writer.write(fix_fields(fix, job.names))
         sys.stdout.flush()
         return
-    if kind := _kind_of(path):
-        raise TribarError(f"{path}: {kind.value}, which the CSV would replace. Choose another name")
-    with _whole_or_not_at_all(path) as part, part.open("w", encoding="utf-8", newline="") as file:
+    check_replaceable(path, ".csv")
+    with whole_or_not_at_all(path) as part, part.open("w", encoding="utf-8", newline="") as file:
         writer = CsvWriter(file)
         yield lambda fix: writer.write(fix_fields(fix, job.names))
 
@@ -42,7 +42,7 @@ def log_sink(path: Path, job: Job) -> Iterator[Sink]:
     from tribar.log.writer import LogWriter  # sqlite-utils is slow to import
 
     _check_replaceable_by_log(path, job)
-    with _whole_or_not_at_all(path) as part:
+    with whole_or_not_at_all(path) as part:
         part.touch()
         writer = LogWriter(part)
         rows: list[tuple[str, Row]] = []
@@ -77,33 +77,10 @@ def _storable(name: str) -> str:
     return os.fsencode(name).decode(errors="replace")
 
 
-def _kind_of(path: Path) -> Kind | None:
-    with suppress(TribarError):
-        return identify(path)
-    return None
-
-
 def _check_replaceable_by_log(path: Path, job: Job) -> None:
     """Only by a log that `solve` made, which can be made again."""
     if not path.exists() or (path.is_file() and path.stat().st_size == 0):
         return
     is_input = any(path.samefile(source) for source in job.inputs.paths())
-    if is_input or _kind_of(path) is not Kind.LOG or not LogReader(path).is_from_files():
+    if is_input or kind_of(path) is not Kind.LOG or not LogReader(path).is_from_files():
         raise TribarError(f"{path}: exists, and the log would replace it. Choose another name")
-
-
-@contextmanager
-def _whole_or_not_at_all(path: Path) -> Iterator[Path]:
-    try:
-        if path.exists() and not path.is_file():
-            yield path  # a pipe or a device
-            return
-        target = path.resolve()
-        part = target.with_name(f"{target.name}.{os.getpid()}.part")
-        try:
-            yield part
-            part.replace(target)
-        finally:
-            part.unlink(missing_ok=True)
-    except OSError as error:
-        raise TribarError(f"{path}: cannot write: {cause(error)}") from error

@@ -26,6 +26,7 @@ class StreamDecoder:
         self._sentences = SentenceFramer()
         self._own: OwnFix | None = None
         self._own_interval_ns = 0
+        self._spare_geoid_um: int | None = None  # from a GGA behind a NAV-SOL, which has none
         self._lone: OwnFix | None = None
         self._raw_ns = 0
         self._held: Epoch | None = None
@@ -96,8 +97,10 @@ class StreamDecoder:
         if self._own:
             interval_ns = fix.time_ns - self._own.time_ns
             if -_LATE_NS < interval_ns < SAME_EPOCH_NS:  # the same again, in another form
+                self._spare_geoid_um = fix.geoid_um or self._spare_geoid_um
                 return
             self._own_interval_ns = max(0, interval_ns)
+        fix.geoid_um, self._spare_geoid_um = fix.geoid_um or self._spare_geoid_um, None
         self._own = fix
         if self._held and abs(fix.time_ns - self._held.tag_ns) < SAME_EPOCH_NS:
             self._held.own = fix

@@ -22,22 +22,25 @@ class GpsStore:
         self._orbits: dict[int, list[Orbit]] = {}
         self._subframes: dict[int, dict[int, tuple[int, bytes]]] = {}
 
-    def add_subframe(self, subframe: Subframe, now_ns: int) -> None:
+    def add_subframe(self, subframe: Subframe, now_ns: int) -> "Ephemeris | None":
+        """Returns the ephemeris that it completes."""
         number = lnav.subframe_number(subframe.data)
         if number == 4:
             self.klobuchar = lnav.decode_klobuchar(subframe.data) or self.klobuchar
         if not 1 <= number <= 3:
-            return
+            return None
         held = self._subframes.setdefault(subframe.prn, {})
         heard_ns, before = held.get(number, (0, b""))
         held[number] = now_ns, subframe.data
         if now_ns - heard_ns < HOUR and before[_HEADER_BYTES:] == subframe.data[_HEADER_BYTES:]:
-            return
+            return None
         recent = [held[n][1] for n in (1, 2, 3) if n in held and now_ns - held[n][0] < HOUR]
-        if len(recent) == 3:
-            ephemeris = lnav.decode_ephemeris(subframe.prn, recent, now_ns)
-            if ephemeris:
-                self.add_ephemeris(ephemeris)
+        if len(recent) < 3:
+            return None
+        ephemeris = lnav.decode_ephemeris(subframe.prn, recent, now_ns)
+        if ephemeris:
+            self.add_ephemeris(ephemeris)
+        return ephemeris
 
     def add_ephemeris(self, ephemeris: Ephemeris) -> None:
         if not ephemeris.plausible():

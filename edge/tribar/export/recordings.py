@@ -1,0 +1,143 @@
+"""What the receivers sent, taken back out of a log: their bytes, or RINEX and EMS."""
+
+import heapq
+import re
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from tribar.core.decode.records import Epoch, SbasBlock, Subframe
+from tribar.core.decode.stream import StreamDecoder
+from tribar.core.fixed.units import SECOND
+from tribar.core.gps.ephemeris import Ephemeris
+from tribar.core.gps.klobuchar import Klobuchar
+from tribar.core.gps.store import GpsStore
+from tribar.formats.identify import Kind
+from tribar.formats.rinex_navigation import read_navigation
+from tribar.formats.rinex_output import navigation_text, observation_text
+from tribar.formats.sbas_files import ems_line, read_blocks
+from tribar.log.reader import LogReader, Progress
+from tribar.offline.feed import contents
+from tribar.offline.inputs import sort_inputs
+from tribar.offline.job import restore_files
+
+# Each file's name and bytes. One must be read before the next is asked for.
+Files = Iterator[tuple[str, Iterable[bytes]]]
+_Source = Callable[[Progress], Iterable[bytes | Epoch]]
+
+_MAX_STEM_CHARS = 48
+_REPEAT_WINDOW_NS = 60 * SECOND
+
+
+def raw_files(log: LogReader, progress: Progress) -> Files:
+    """For a log that `solve` made: its input files, unpacked."""
+    rows = log.file_pieces if log.is_from_files() else log.received
+    if log.is_from_files():
+        stored = log.file_names()
+        unpacked = _file_names(name.removesuffix(".gz") for name in stored.values())
+        names = dict(zip(stored, unpacked, strict=True))
+    else:
+        names = dict(enumerate(_file_names(f"{name}.ubx" for name in log.receiver_names())))
+    for step, (number, name) in enumerate(names.items()):
+        yield name, _only(number, rows(part_of(progress, step, len(names))))
+
+
+def rinex_files(log: LogReader, progress: Progress) -> Files:
+    """Each receiver's observations, then the ephemerides and SBAS blocks that any of them heard."""
+    with tempfile.TemporaryDirectory() as folder:
+        heard = _Heard()
+        sources = _sources(log, Path(folder), heard)
+        steps = len(sources) + 1
+        names = _file_names(f"{name}.obs" for name in log.receiver_names())
+        for k, (name, source) in enumerate(zip(names, sources, strict=False)):
+            epochs = heard.noting(_epochs(source(part_of(progress, k, steps))))
+            yield name, map(str.encode, observation_text(name.removesuffix(".obs"), epochs))
+        ephemerides = sorted(heard.ephemerides.values(), key=lambda e: (e.toc_ns, e.prn))
+        yield "gps.nav", map(str.encode, navigation_text(ephemerides, heard.klobuchar))
+        last_step = part_of(progress, steps - 1, steps)
+        blocks = [_blocks(source(last_step)) for source in sources]
+        blocks += [read_blocks(path) for path in heard.sbas_files]
+        merged = heapq.merge(*blocks, key=lambda block: block.sent_ns)
+        yield "sbas.ems", (ems_line(block).encode() for block in _once_each(merged))
+
+
+def part_of(progress: Progress, step: int, steps: int) -> Progress:
+    return lambda fraction: progress((step + fraction) / steps)
+
+
+@dataclass
+class _Heard:
+    ephemerides: dict[tuple[int, int, int], Ephemeris] = field(default_factory=dict)
+    klobuchar: Klobuchar | None = None
+    sbas_files: list[Path] = field(default_factory=list)
+
+    def add(self, item: Ephemeris | Klobuchar) -> None:
+        if isinstance(item, Ephemeris):
+            if item.plausible():
+                self.ephemerides[item.prn, item.iode, item.toe_ns] = item
+        elif any(item.coefficients):
+            self.klobuchar = self.klobuchar or item
+
+    def noting(self, epochs: Iterable[Epoch]) -> Iterator[Epoch]:
+        store = GpsStore()
+        for epoch in epochs:
+            for message in epoch.messages:
+                if isinstance(message, Subframe):
+                    self.add(store.add_subframe(message, epoch.tag_ns) or store.klobuchar)
+            yield epoch
+
+
+def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
+    def received(k: int) -> _Source:
+        return lambda progress: _only(k, log.received(progress))
+
+    def from_file(path: Path, kind: Kind) -> _Source:
+        return lambda _: contents(path, kind)
+
+    if not log.is_from_files():
+        return [received(k) for k in range(len(log.receiver_names()))]
+    inputs = sort_inputs(restore_files(log, folder), [], [])
+    for path in inputs.navigation:
+        for _, item in read_navigation(path):
+            heard.add(item)
+    heard.sbas_files += inputs.sbas
+    if inputs.log:
+        return _sources(LogReader(inputs.log), Path(tempfile.mkdtemp(dir=folder)), heard)
+    return [from_file(*file) for file in inputs.receivers]
+
+
+def _only(wanted: int, rows: Iterable[tuple[int, bytes | None]]) -> Iterator[bytes]:
+    return (data for number, data in rows if number == wanted and data)
+
+
+def _epochs(pieces: Iterable[bytes | Epoch]) -> Iterator[Epoch]:
+    decoder = StreamDecoder()
+    for piece in pieces:
+        yield from decoder.feed(piece) if isinstance(piece, bytes) else [piece]
+    yield from decoder.flush()
+
+
+def _blocks(pieces: Iterable[bytes | Epoch]) -> Iterator[SbasBlock]:
+    for epoch in _epochs(pieces):
+        blocks = [message for message in epoch.messages if isinstance(message, SbasBlock)]
+        yield from sorted(blocks, key=lambda block: block.sent_ns)
+
+
+def _once_each(blocks: Iterable[SbasBlock]) -> Iterator[SbasBlock]:
+    latest_ns: dict[int, int] = {}
+    for block in blocks:
+        if not 0 <= latest_ns.get(block.prn, 0) - block.sent_ns < _REPEAT_WINDOW_NS:
+            latest_ns[block.prn] = block.sent_ns
+            yield block
+
+
+def _file_names(wishes: Iterable[str]) -> list[str]:
+    """Safe in a shell, in a zip archive and on FAT, which ignores case."""
+    names: list[str] = []
+    for number, wish in enumerate(wishes, 1):
+        name = re.sub(r"[^\w.-]|^[.-]|\.$", "_", wish[-_MAX_STEM_CHARS:]) or "_"
+        while name.lower() in map(str.lower, names):
+            name = f"{number}-{name}"
+        names.append(name)
+    return names

@@ -1,0 +1,66 @@
+"""A fix as NMEA 0183 (version 2.3): RMC, GGA, VTG, GSA and GST. What is unknown stays empty."""
+
+from functools import reduce
+from operator import xor
+
+from tribar.core.fix import COAST, SBAS, SBAS_OPEN
+from tribar.formats.fields import FixRow, is_usable, sea_height_m, sigmas_m
+
+KNOT_MPS = 1852 / 3600
+# GGA's quality, RMC's status, and the mode letter.
+_PLAIN, _CORRECTED = (1, "A", "A"), (2, "A", "D")
+_MARKS = {SBAS: _CORRECTED, SBAS_OPEN: _CORRECTED, COAST: (6, "V", "E")}
+_GSA_SLOTS = 12
+_DOPS = ("pdop", "hdop", "vdop")
+_MICROMINUTES = 60_000_000
+
+
+def nmea_sentences(fix: FixRow | None) -> str:
+    """With None, or a fix that must not be used, they say that there is no position."""
+    utc = fix["utc"] if fix else ""
+    time, date = utc[11:22].replace(":", ""), utc[8:10] + utc[5:7] + utc[2:4]
+    if fix and (is_usable(fix) or fix["mode"] == COAST):
+        bodies = _with_position(fix, time, date)
+    else:
+        bodies = [
+            f"RMC,{time},V,,,,,,,{date},,,N",
+            f"GGA,{time},,,,,0,00,,,,,,,",
+            "VTG,,,,,,,,,N",
+            "GSA,A,1" + "," * (_GSA_SLOTS + 3),
+            f"GST,{time},,,,,,,",
+        ]
+    return "".join(f"$GP{body}*{reduce(xor, f'GP{body}'.encode()):02X}\r\n" for body in bodies)
+
+
+def _with_position(fix: FixRow, time: str, date: str) -> list[str]:
+    quality, status, mode = _MARKS.get(fix["mode"], _PLAIN)
+    place = f"{_angle(fix['lat_deg'], 2, 'NS')},{_angle(fix['lon_deg'], 3, 'EW')}"
+    speed_mps, course = fix["speed_mps"], _number(fix["course_deg"], 2)
+    knots = _number(speed_mps and speed_mps / KNOT_MPS, 2)
+    kmh = _number(speed_mps and speed_mps * 3.6, 2)
+    heights = ",,,"
+    if sea_height_m(fix) is not None:
+        # Readers add the two, so the altitude goes with the separation as it is written.
+        geoid_m = round(fix["geoid_m"], 1)
+        heights = f"{fix['height_m'] - geoid_m:.2f},M,{geoid_m:.1f},M"
+    prns = [f"{int(prn):02}" for prn in (fix["prns"] or "").split() if prn.isdecimal()]
+    slots = ",".join((prns + [""] * _GSA_SLOTS)[:_GSA_SLOTS])
+    pdop, hdop, vdop = (_number(fix[key] and min(fix[key], 99), 1) for key in _DOPS)
+    dimensions = 1 if fix["mode"] == COAST else 2 if fix["height_m"] is None else 3
+    across, up = (_number(sigma_m, 2) for sigma_m in sigmas_m(fix) or (None, None))
+    return [
+        f"RMC,{time},{status},{place},{knots},{course},{date},,,{mode}",
+        f"GGA,{time},{place},{quality},{fix['satellites']:02},{hdop},{heights},,",
+        f"VTG,{course},T,,M,{knots},N,{kmh},K,{mode}",
+        f"GSA,A,{dimensions},{slots},{pdop},{hdop},{vdop}",
+        f"GST,{time},,{across},{across},{across and '0.0'},{across},{across},{up}",
+    ]
+
+
+def _number(value: float | None, decimals: int) -> str:
+    return "" if value is None else f"{value:.{decimals}f}"
+
+
+def _angle(angle_deg: float, digits: int, sides: str) -> str:
+    degrees, rest = divmod(round(abs(angle_deg) * _MICROMINUTES), _MICROMINUTES)
+    return f"{degrees:0{digits}}{rest / 1e6:09.6f},{sides[angle_deg < 0]}"
