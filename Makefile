@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench figures endurance
+.PHONY: demo test lint bench figures endurance load
 
 demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
@@ -22,6 +22,9 @@ figures: .venv/dev-installed
 
 endurance: .venv/dev-installed
 	$(BIN)/python -m benchmarks.endurance
+
+load: .venv/dev-installed
+	$(BIN)/python -m benchmarks.page_load
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tribar needs Python 3.11 or later")'

@@ -28,6 +28,8 @@ from tests.support.device import (
     warning,
 )
 from tribar.appliance import board, panel
+from tribar.appliance.stick_status import DONE, FAILED, StickStatus
+from tribar.settings.table import with_defaults
 
 GREEN, YELLOW, RED, BUTTON, BUZZER = 17, 27, 22, 23, 24
 SIMULATED_START_UNIX_S = 1_767_780_782  # 2026-01-07T10:13:02Z
@@ -73,6 +75,14 @@ def test_the_leds_tell_the_states_apart(tmp_path, pins):
             fcntl.flock(lock, fcntl.LOCK_SH)
             wait_for(lambda: flashes(pins) == (1, 5, 0))  # copying
             os.close(lock)
+            (tmp_path / "sda1").touch()
+            stick = StickStatus(with_defaults({"log.folder": str(tmp_path)}), tmp_path / "sda1")
+            stick.say(DONE, "Safe to remove.", 1)
+            wait_for(lambda: flashes(pins) == (1, 3, 0))
+            stick.say(FAILED, "The stick is full.", 0)
+            wait_for(lambda: flashes(pins) == (1, 0, 3))
+            (tmp_path / "sda1").unlink()
+            status_once(tmp_path, lambda status: not (status["stick"] or status["warnings"]))
             pins.pin(BUZZER).clear_states()
             receivers.sockets[0].unplug()
             wait_for(lambda: flashes(pins) == (0, 1, 3))  # a fault

@@ -8,8 +8,8 @@ from tests.support.needs import ROOT
 
 # Each may import only itself and those before it.
 LAYERS = (
-    "core", "errors", "formats", "settings", "receivers", "log", "offline", "export", "analysis",
-    "sim", "appliance", "api", "tribar_web", "cli", "__main__",
+    "core", "errors", "formats", "settings", "receivers", "live", "log", "offline", "export",
+    "analysis", "sim", "appliance", "api", "tribar_web", "cli", "__main__",
 )  # fmt: skip
 ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.

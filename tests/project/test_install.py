@@ -51,6 +51,8 @@ def test_the_demo_runs_from_an_installed_copy(tmp_path, packed):
     with Running("demo", "--port=0", program=[site / "bin/tribar"], **away) as demo:
         assert "<title>Tribar</title>" in fetch(demo.url())
         assert "/api/status" in fetch(demo.url() + "static/page.js")
+        assert "Download" in fetch(demo.url() + "logs")
         assert ".stale" in fetch(demo.url() + "static/page.css")
         wait_for_status(demo.url(), lambda status: status["verdict"] == "good")
+        assert "<gpx" in fetch(demo.url() + "logs/tribar-000001.sqlite/gpx")
         demo.stop()

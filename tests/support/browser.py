@@ -1,42 +1,33 @@
-"""Headless Chromium, which can reach nothing but the loopback address."""
+"""Real Chromium as a small phone, which can reach nothing but the loopback address."""
 
-import os
-import subprocess
-from html.parser import HTMLParser
+from contextlib import contextmanager
+
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support.commands import PATIENCE_S
 from tests.support.needs import tool
 
-
-class _Text(HTMLParser):
-    def __init__(self):
-        super().__init__()
-        self.pieces, self._hidden = set(), False
-
-    def handle_starttag(self, tag, attrs):
-        self._hidden = "hidden" in dict(attrs)
-
-    def handle_data(self, data):
-        if not self._hidden:
-            self.pieces.add(data.strip())
+WIDTH, HEIGHT = 360, 640
+_FLAGS = [
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
+    "--disable-background-networking",
+    "--disable-component-update",
+]
 
 
-def visible_text(url, folder):
-    """The text of each element, once the page's script has run."""
-    command = [
-        tool("chromium"),
-        "--headless",
-        *["--no-sandbox"] * (os.geteuid() == 0),  # it refuses to start as root otherwise
-        "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-        "--disable-background-networking",
-        "--disable-component-update",
-        f"--user-data-dir={folder / 'chromium'}",
-        "--virtual-time-budget=1000",
-        "--dump-dom",
-        url,
-    ]
-    done = subprocess.run(command, capture_output=True, text=True, check=True, timeout=PATIENCE_S)
-    text = _Text()
-    text.feed(done.stdout)
-    return text.pieces
+@contextmanager
+def phone(**options):
+    """A page. An error in its scripts, or anything that its policy refuses, fails the test."""
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=_FLAGS)
+        size = {"width": WIDTH, "height": HEIGHT}
+        page = browser.new_context(viewport=size, is_mobile=True, **options).new_page()
+        page.set_default_timeout(1000 * PATIENCE_S)
+        errors = []
+        page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
+        yield page
+        browser.close()
+        assert errors == []

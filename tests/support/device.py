@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from tests.support.commands import Running, query, wait_for
 from tribar.appliance.service import Service
 from tribar.appliance.status import read_status, status_file
+from tribar.settings.page_changes import PageChanges
 from tribar.settings.table import with_defaults
 from tribar.sim import Setup
 from tribar.sim.devices.device import Device
@@ -34,7 +35,7 @@ def service(folder, ports, settings=None, **process):
 def service_in_thread(folder, ports, settings=None):
     """For tests that reach the service's pins, clock or sensors."""
     chosen = {"log.folder": str(folder), "receivers.ports": ports, **(settings or {})}
-    instance, stop = Service(with_defaults(chosen)), threading.Event()
+    instance, stop = Service(PageChanges(with_defaults(chosen), {})), threading.Event()
     thread = threading.Thread(target=instance.run, args=[stop])
     thread.start()
     try:

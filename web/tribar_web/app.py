@@ -1,32 +1,73 @@
-"""The Flask app."""
+"""The Flask app: the three pages, the status, and what holds for every answer."""
 
-from pathlib import Path
+from contextlib import suppress
+from typing import Any
 
-from flask import Flask, Response, jsonify
+from flask import Flask, Response, abort, jsonify, request
+from werkzeug.exceptions import HTTPException
 
-from tribar.appliance.status import read_status
+from tribar.appliance.status import status_file
+from tribar.appliance.stick_status import read_stick
 from tribar.appliance.verdict import verdict
+from tribar.errors import SettingError, TribarError, cause
+from tribar_web import changes, downloads, logs
+from tribar_web.guard import Pin, require_own_name
+from tribar_web.site import Site
 
 
-def create_app(status_file: Path) -> Flask:
+def create_app(site: Site) -> Flask:
     app = Flask(__name__)
+    app.config.update(SITE=site, PIN=Pin(site.settings["web.pin"]))
+    for module in (changes, downloads, logs):
+        app.register_blueprint(module.routes)
+    with suppress(OSError):
+        downloads.snapshot_path(site.folder).unlink()  # left by a power cut
 
     @app.get("/")
-    def page() -> Response:
-        return app.send_static_file("index.html")
+    @app.get("/<any(logs, settings):name>")
+    def page(name: str = "index") -> Response:
+        return app.send_static_file(f"{name}.html")
 
     @app.get("/api/status")
-    def status() -> Response:
-        current = read_status(status_file)
+    def status() -> dict[str, Any]:
+        if site.demo and not site.demo.has_link():
+            abort(503, "The demo is playing a lost link.")
+        current = site.status()
         word, reason = verdict(current)
-        response = jsonify({**current, "verdict": word, "verdict_reason": reason})
-        response.cache_control.no_store = True
-        return response
+        return current | {
+            "verdict": word,
+            "verdict_reason": reason,
+            "stick": read_stick(status_file(site.settings)),
+            "demo_faults": list(site.demo.faults.items()) if site.demo else None,
+        }
+
+    @app.before_request
+    def guard() -> None:
+        if request.blueprint:
+            require_own_name(site.settings["web.host"])
 
     @app.after_request
     def restrict(response: Response) -> Response:
         response.headers["Content-Security-Policy"] = "default-src 'self'; img-src data:"
         response.headers["X-Content-Type-Options"] = "nosniff"
+        response.cache_control.no_store = response.is_json
         return response
 
+    def refuse(error: Exception) -> tuple[Response, int]:
+        message, code = _explained(error)
+        message = message.replace(f"{site.folder.absolute()}/", "")
+        if "text/html" in request.headers.get("Accept", ""):  # a person has followed a link
+            return Response(message, mimetype="text/plain"), code
+        return jsonify(error=message), code
+
+    for kind in (HTTPException, TribarError, OSError):
+        app.register_error_handler(kind, refuse)
     return app
+
+
+def _explained(error: Exception) -> tuple[str, int]:
+    if isinstance(error, HTTPException):
+        return error.description or "", error.code or 500
+    if isinstance(error, OSError):
+        return f"{error.filename or 'The card'}: {cause(error)}", 500
+    return str(error), 400 if isinstance(error, SettingError) else 500

@@ -1,7 +1,6 @@
 """The board's health: power, temperature and storage. Off a Pi, what cannot be read is unknown."""
 
 import re
-import threading
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +12,6 @@ SYS = Path("/sys")
 MOUNTS = Path("/proc/self/mounts")
 
 _HOT_C, _COOLED_C = 80, 75  # a Pi starts to slow itself at 80
-_INTERVAL_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -58,21 +56,6 @@ def read_board(log_folder: Path, before: Board) -> Board:
         logs_in_ram=_is_in_ram(log_folder),
         copying=is_being_copied(log_folder),
     )
-
-
-class BoardWatch(threading.Thread):
-    """A thread of its own, because a struggling card can block any of these reads."""
-
-    def __init__(self, log_folder: Path) -> None:
-        super().__init__(name="board", daemon=True)
-        self.board = Board()
-        self.closing = threading.Event()
-        self._log_folder = log_folder
-
-    def run(self) -> None:
-        while not self.closing.is_set():
-            self.board = read_board(self._log_folder, self.board)
-            self.closing.wait(_INTERVAL_S)
 
 
 def _text(path: Path) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from tribar.appliance.status import Status
+from tribar.appliance.stick_status import COPYING, DONE
 from tribar.appliance.verdict import DEGRADED, DO_NOT_USE, GOOD, has_fault, verdict
 from tribar.settings.table import Settings
 
@@ -72,7 +73,9 @@ class Panel:
         lights = dict(_VERDICT_LIGHTS[word])
         if fault:
             lights[_RED] = _TRIPLE
-        if status["board"]["copying"]:
+        if status["stick"] and status["stick"]["state"] == DONE:
+            lights[_YELLOW] = _TRIPLE
+        if status["board"]["copying"] or (status["stick"] or {}).get("state") == COPYING:
             lights[_YELLOW] = _FLICKER
         for colour, led in enumerate(self._leds):
             if colour in lights:

@@ -64,6 +64,9 @@ class Reception:
     def elapsed_s(self) -> float:
         return round(time.monotonic() - self._start_s, 3)
 
+    def backlog_s(self) -> float:
+        return self._engine.aligner.backlog_ns() / SECOND
+
     def is_set_up(self) -> bool:
         return all(health.outcome for health in self._health)
 
@@ -137,7 +140,7 @@ class Reception:
         fix, now_s = self._fix, self.elapsed_s()
         return {
             "fix": fix_fields(fix, self._names) if fix else None,
-            "age_s": max(now_s - self._fix_s, self._engine.aligner.backlog_ns() / SECOND),
+            "age_s": max(now_s - self._fix_s, self.backlog_s()),
             "receivers": [self._describe_receiver(k, now_s) for k in range(len(self._names))],
             "satellites": [satellite_fields(each) for each in fix.satellites] if fix else [],
             "geos": [geo_fields(each) for each in fix.geos] if fix else [],

@@ -1,16 +1,18 @@
-"""The service loop. All that could block runs in other threads: ports, log, status and board."""
+"""The service loop. All that could block runs in other threads: ports, log, status, outputs."""
 
 import logging
 import queue
 import threading
 from contextlib import ExitStack, closing
 from dataclasses import asdict
+from typing import Protocol
 
 from tribar.appliance import system
-from tribar.appliance.board import BoardWatch
+from tribar.appliance.board import Board, read_board
 from tribar.appliance.panel import Panel
 from tribar.appliance.reception import Reception
 from tribar.appliance.status import (
+    STALE_AFTER_S,
     Status,
     StatusWriter,
     listed_warnings,
@@ -18,12 +20,16 @@ from tribar.appliance.status import (
     status_file,
     with_age,
 )
+from tribar.appliance.stick_status import FAILED, read_stick
+from tribar.appliance.watch import Watch
 from tribar.core.fix import Fix
+from tribar.formats.fields import fix_fields
+from tribar.live.outputs import configured_outputs
 from tribar.log.background import BackgroundLog
 from tribar.log.events import Event
 from tribar.log.rows import Recorder
 from tribar.settings.derived import bar_names, log_folder
-from tribar.settings.table import Settings
+from tribar.settings.page_changes import PageChanges
 
 _logger = logging.getLogger(__name__)
 
@@ -32,47 +38,68 @@ _BEAT_S = 1.0
 _GAP = "Part of this log is missing, because the card did not take it in time."
 
 
+class _Worker(Protocol):
+    def start(self) -> None: ...
+
+    def close(self) -> None: ...
+
+
 class Service:
-    def __init__(self, settings: Settings, settings_trouble: str = "") -> None:
-        self._settings = settings
+    """`run` also ends for settings that bear on the fixes, since those need a new log."""
+
+    def __init__(self, changes: PageChanges, settings_trouble: str = "") -> None:
+        self._settings = settings = changes.current()
+        self._wishes = Watch("page settings", lambda _: changes.current(), settings)
         ports, folder = settings["receivers.ports"], log_folder(settings)
         self._log = BackgroundLog(folder, settings["log.min_free_mb"], settings["log.when_full"])
-        self._recorder = Recorder(self._log.put, settings, bar_names(settings, len(ports)), ports)
-        self.reception = Reception(settings, self._recorder, self._follow_with_clock)
-        self._status = StatusWriter(status_file(settings))
-        self._watch = BoardWatch(folder)
+        self._names = bar_names(settings, len(ports))
+        self._recorder = Recorder(self._log.put, settings, self._names, ports)
+        self.reception = Reception(settings, self._recorder, self._take_fix)
+        status = status_file(settings)
+        self._status = StatusWriter(status)
+        self._board = Watch("board", lambda before: read_board(folder, before), Board())
+        self._stick: Watch[Status | None] = Watch("stick", lambda _: read_stick(status), None)
+        self._outputs = configured_outputs(settings)
         self._clock = system.Clock()
         self._button_events: queue.SimpleQueue[Event] = queue.SimpleQueue()
         self._panel = Panel(settings, self._mark, self._power_off)
         self._troubles = {"settings": settings_trouble, "gpio": self._panel.trouble, "shutdown": ""}
         self._said_of_receivers: dict[tuple[int, str], str] = {}
         self._said_warnings: dict[str, str] = {}
+        self._is_restarting = False
 
     def run(self, stop: threading.Event) -> None:
         self._record(Event("service", "started"))
         with ExitStack() as stack:
             stack.enter_context(closing(self._panel))
-            for thread in (self._log, self._status):
+            threads: list[_Worker] = [self._log, self._status, self._board, self._stick]
+            threads += [self._wishes, *self._outputs]
+            for thread in threads:
                 thread.start()
                 stack.callback(thread.close)
-            self._watch.start()
-            stack.callback(self._watch.closing.set)
             self.reception.start()
             system.notify("READY=1")
             self._loop(stop)
-            system.notify("STOPPING=1")
+            if stop.is_set():
+                system.notify("STOPPING=1")
+            else:
+                self._say(Event("service", "Starting again, as the page has asked."))
             self.reception.finish()
             self._record_button()
             self._record(Event("service", "stopped"))
 
+    def restart(self) -> None:
+        self._is_restarting = True
+
     def _loop(self, stop: threading.Event) -> None:
         tick_s = beat_s = 0.0
-        while not stop.is_set():
+        while not (stop.is_set() or self._is_restarting):
             self.reception.step()
             now_s = self.reception.elapsed_s()
             if now_s < tick_s:
                 continue
             tick_s = now_s + _TICK_S
+            self._take_wishes()
             self._record_button()
             self._status.status = status = self._describe()
             self._report_changes(status)
@@ -81,14 +108,26 @@ class Service:
                 system.notify("WATCHDOG=1")
                 self._panel.show(with_age(status))
 
+    def _take_wishes(self) -> None:
+        wishes = self._wishes.value
+        changed = [key for key in wishes if wishes[key] != self._settings[key]]
+        if not all(key.startswith("alert.") for key in changed):
+            self.restart()
+            return
+        for key in changed:
+            self._say(Event("service", f"{key} is now {wishes[key]}."))
+        self._settings = wishes
+
     def _describe(self) -> Status:
-        log, board = self._log, self._watch.board
+        log, board, stick = self._log, self._board.value, self._stick.value
         warnings = {
             **self._troubles,
             **self.reception.warnings(),
             "log": f"Not recording, so logs will not last. {log.trouble}." * bool(log.trouble),
             "gap": _GAP * (log.has_gap and not log.trouble),
             "clock": self._clock.trouble,
+            "output": " ".join(output.trouble for output in self._outputs if output.trouble),
+            "stick": stick["message"] if stick and stick["state"] == FAILED else "",
             **board.warnings(self._settings["log.min_free_mb"]),
         }
         return {
@@ -97,6 +136,11 @@ class Service:
             **self.reception.describe(),
             "log": {"name": log.path.name if log.path else None, "trouble": log.trouble},
             "board": asdict(board),
+            "stick": stick,
+            "alert_limits": {
+                key: self._settings[f"alert.{key}"] for key in ("horizontal_m", "vertical_m")
+            },
+            "events": list(self._recorder.recent_events),
             "warnings": listed_warnings(warnings),
         }
 
@@ -130,7 +174,11 @@ class Service:
         while not self._button_events.empty():
             self._say(self._button_events.get())
 
-    def _follow_with_clock(self, fix: Fix) -> None:
+    def _take_fix(self, fix: Fix) -> None:
+        if self._outputs and self.reception.backlog_s() < STALE_AFTER_S:
+            fields = fix_fields(fix, self._names)
+            for output in self._outputs:
+                output.offer(fields)
         allowed = self._settings["board.set_clock"] and not self._settings["receivers.simulated"]
         if allowed and (step_s := self._clock.follow(fix)):
             self._say(Event("clock", f"Moved the clock by {step_s:+.0f} s."))

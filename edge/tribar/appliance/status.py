@@ -52,6 +52,13 @@ def _boot_id() -> str:
     return path.read_text() if path.exists() else ""
 
 
+def write_whole(path: Path, content: object) -> None:
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    part = path.with_name(path.name + ".part")
+    part.write_text(json.dumps(content), encoding="utf-8")
+    part.replace(path)
+
+
 class StatusWriter(threading.Thread):
     """Set `status` at any time; it is written from this thread, whole or not at all."""
 
@@ -68,10 +75,7 @@ class StatusWriter(threading.Thread):
                 continue
             written = self.status
             try:
-                self._path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-                part = self._path.with_name(self._path.name + ".part")
-                part.write_text(json.dumps(written), encoding="utf-8")
-                part.replace(self._path)
+                write_whole(self._path, written)
                 failing = False
             except OSError as error:
                 if not failing:
@@ -103,4 +107,5 @@ def read_status(path: Path) -> Status:
     except (OSError, ValueError, KeyError, TypeError, AttributeError):
         status: Status = {"simulated": False, "fix": None, "log": None, "board": None}
         status |= {"receivers": [], "satellites": [], "geos": [], "warnings": []}
+        status |= {"events": [], "alert_limits": None}
         return {**status, "running": False, "age_s": None, "stale": True}

@@ -1,6 +1,7 @@
 """One plain answer to: can I trust this position?"""
 
 from tribar.appliance.status import Status
+from tribar.formats.fields import is_usable
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
 
@@ -20,14 +21,19 @@ def verdict(status: Status) -> tuple[str, str]:
     fix, receivers = status["fix"], status["receivers"]
     if not status["running"]:
         return DO_NOT_USE, "the solver is not running"
+    if fix is None and any(receiver["state"] == "starting" for receiver in receivers):
+        return DO_NOT_USE, "the receivers are starting"
     if status["stale"]:
         return DO_NOT_USE, "no measurements are coming from the receivers"
     if fix["mode"] in ("none", "coast"):
         return DO_NOT_USE, fix["reason"]
-    if fix["geometry"] == "fault" and fix["mode"] != "sbas":
+    if not is_usable(fix):
         return DO_NOT_USE, "the receivers disagree, and there is no error bound"
     if fix["mode"] != "sbas":
         return DEGRADED, f"no error bound ({fix['reason']})"
+    limits = status["alert_limits"]
+    if fix["hpl_m"] > limits["horizontal_m"] or 0 < limits["vertical_m"] < fix["vpl_m"]:
+        return DEGRADED, "the error bound is wider than the alert limit"
     if missing := [receiver["name"] for receiver in receivers if receiver["state"] != "used"]:
         return DEGRADED, f"working without {', '.join(missing)}"
     if len(receivers) > 1 and fix["geometry"] != "ok":
@@ -35,7 +41,5 @@ def verdict(status: Status) -> tuple[str, str]:
     for warning in status["warnings"]:
         if warning["kind"] in _DOUBTS:
             return DEGRADED, _DOUBTS[warning["kind"]]
-    if "APV-I" not in fix["operations"].split():
-        return DEGRADED, "the error bound is wide"
     agreement = ", and the receivers agree" if len(receivers) > 1 else ""
     return GOOD, f"SBAS bounds the error{agreement}"

@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from tribar.cli.common import PATH, chosen_settings, settings_options, stop_on_signal
+from tribar.settings.page_changes import PageChanges
 from tribar.settings.reading import read_overrides
-from tribar.settings.table import with_defaults
 
 
 @click.command()
@@ -16,22 +16,32 @@ def run(config: Path | None, overrides: tuple[str, ...]) -> None:
     from tribar.appliance.service import Service
     from tribar.settings.last_good import device_settings
 
-    stop = stop_on_signal()
-    Service(*device_settings(config, read_overrides(overrides), remember=True)).run(stop)
+    stop, fixed = stop_on_signal(), read_overrides(overrides)
+    while not stop.is_set():
+        settings, trouble = device_settings(config, fixed, remember=True)
+        changes = PageChanges(settings, fixed)
+        if not trouble:
+            changes.forget_lapsed()
+        Service(changes, trouble).run(stop)
 
 
 @click.command()
 @settings_options
 def web(config: Path | None, overrides: tuple[str, ...]) -> None:
-    """Serve the status page, until stopped."""
+    """Serve the page, until stopped."""
+    from tribar.appliance import system
     from tribar.settings.last_good import device_settings
     from tribar_web.server import serving
+    from tribar_web.site import Site
 
-    stop = stop_on_signal()
-    settings, trouble = device_settings(config, read_overrides(overrides))
+    def changes() -> PageChanges:
+        return PageChanges(device_settings(config, fixed)[0], fixed)
+
+    stop, fixed = stop_on_signal(), read_overrides(overrides)
+    settings, trouble = device_settings(config, fixed)
     if trouble:
         click.echo(trouble, err=True)
-    with serving(settings) as url:
+    with serving(Site(settings, changes, system.power_off)) as url:
         click.echo(f"The page is at {url}", err=True)
         stop.wait()
 
@@ -46,15 +56,21 @@ def demo(
     """Show the real service and page on simulated receivers."""
     import tempfile
 
-    from tribar.appliance.demo import run_demo
+    from tribar.appliance.demo import Demo
     from tribar_web.server import serving
+    from tribar_web.site import Site
+
+    def end_demo() -> str:
+        stop.set()
+        return ""
 
     stop = stop_on_signal()
     with tempfile.TemporaryDirectory(prefix="tribar-demo-") as scratch:
         # Never the configured folder: a real device's logs and status stay apart from these.
         own = {"log.folder": str(data or scratch), "web.status_file": ""}
         own_port = {} if port is None else {"web.port": port}
-        settings = with_defaults({**chosen_settings(config, overrides), **own, **own_port})
-        with serving(settings) as url:
+        chosen = {**chosen_settings(config, overrides), **own, **own_port}
+        show = Demo(chosen, read_overrides(overrides))
+        with serving(Site(show.settings, show.changes, end_demo, show)) as url:
             click.echo(f"Simulated receivers. Open {url} and stop with Ctrl-C.", err=True)
-            run_demo(settings, stop)
+            show.run(stop)

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from tribar.cli.common import settings_options, stop_on_signal
+from tribar.settings.page_changes import PageChanges
 from tribar.settings.reading import read_overrides
 
 
@@ -17,7 +18,9 @@ def doctor(seconds: int, config: Path | None, overrides: tuple[str, ...]) -> Non
     from tribar.appliance.doctor import FIX, findings, listen, running_status
     from tribar.settings.last_good import device_settings
 
-    settings, trouble = device_settings(config, read_overrides(overrides))
+    fixed = read_overrides(overrides)
+    settings, trouble = device_settings(config, fixed)
+    settings = PageChanges(settings, fixed).current()
     if status := running_status(settings):
         click.echo("Asking the running service.", err=True)
     else:

@@ -39,7 +39,7 @@ FIX_FIELDS: dict[str, type] = {
 
 _UTC = re.compile(r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z", re.ASCII)
 # Slower than this, the direction of travel is mostly noise.
-_MIN_COURSE_SPEED_MPS = 0.3
+MIN_COURSE_SPEED_MPS = 0.3
 
 
 def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
@@ -91,6 +91,10 @@ def is_well_formed(fix: FixRow) -> bool:
 def is_usable(fix: FixRow) -> bool:
     """Measured, not coasted, and not in a dispute that leaves it without a bound."""
     return fix["mode"] in POSITION_MODES and (fix["geometry"] != FAULT or fix["mode"] == SBAS)
+
+
+def gps_seconds(fix: FixRow) -> float:
+    return float(fix["gps_week"] * WEEK // SECOND + fix["gps_tow_s"])
 
 
 def sea_height_m(fix: FixRow) -> float | None:
@@ -175,5 +179,5 @@ def _motion(velocity_um_s: Vector | None) -> tuple[float | None, float | None, f
     east, north, up = (component / METRE for component in velocity_um_s)
     speed_mps = math.hypot(east, north)
     course_deg = round(math.degrees(math.atan2(east, north)) % 360, 2) % 360
-    moving = speed_mps >= _MIN_COURSE_SPEED_MPS
+    moving = speed_mps >= MIN_COURSE_SPEED_MPS
     return round(speed_mps, 3), course_deg if moving else None, round(up, 3) + 0.0

@@ -11,7 +11,7 @@ from operator import itemgetter
 from xml.sax.saxutils import escape
 
 from tribar.core.fix import SBAS, SBAS_OPEN
-from tribar.formats.fields import FixRow, is_usable, sea_height_m
+from tribar.formats.fields import FixRow, gps_seconds, is_usable, sea_height_m
 
 _MAX_GAP_S = 60
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -70,7 +70,7 @@ def _stretches(
     def keyed() -> Iterator[tuple[object, FixRow]]:
         breaks, last_s = 0, 0.0
         for fix in fixes:
-            time_s = fix["gps_week"] * 604_800 + fix["gps_tow_s"]
+            time_s = gps_seconds(fix)
             breaks += not (is_usable(fix) and 0 < time_s - last_s <= _MAX_GAP_S)
             last_s = time_s
             if is_usable(fix):

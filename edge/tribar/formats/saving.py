@@ -62,6 +62,26 @@ def whole_or_not_at_all(path: Path) -> Iterator[Path]:
         raise TribarError(f"{path}: cannot write: {cause(error)}") from error
 
 
+def write_durably(path: Path, text: str) -> None:
+    """For a small file of the device's own: the old or the new one survives a power cut."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    part = path.with_name(f"{path.name}.part")
+    part.touch(mode=0o600)
+    part.write_text(text, encoding="utf-8")
+    sync(part)
+    part.replace(path)
+    sync(path.parent)
+
+
+def sync(path: Path) -> None:
+    """A file's data, or a folder's names."""
+    descriptor = os.open(path, os.O_RDONLY if path.is_dir() else os.O_RDWR)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
 def _is_empty_or_ours(path: Path) -> bool:
     with path.open("rb") as file:
         head = file.read(_HEAD_BYTES)

@@ -2,11 +2,13 @@
 
 import os
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
 _turn = threading.Lock()
+_GLANCE_S = 0.02  # outlasts another process that only looks whether logs are being copied
 
 
 def copying(folder: Path) -> AbstractContextManager[None]:
@@ -35,7 +37,12 @@ def _locked(folder: Path, shared: bool) -> Iterator[None]:
 
     descriptor = os.open(folder, os.O_RDONLY)
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX | fcntl.LOCK_NB
+        try:
+            fcntl.flock(descriptor, kind)
+        except BlockingIOError:
+            time.sleep(_GLANCE_S)
+            fcntl.flock(descriptor, kind)
         yield
     finally:
         os.close(descriptor)

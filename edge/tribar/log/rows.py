@@ -1,15 +1,18 @@
 """Turns what happens into the log's rows."""
 
 import json
+from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tribar.core.fix import SILENT, Fix
-from tribar.formats.fields import Fields, fix_fields, receiver_fields
+from tribar.formats.fields import Fields, Value, fix_fields, receiver_fields
 from tribar.log.events import Event, changes
-from tribar.settings.table import Settings
+from tribar.settings.table import SETTINGS, Settings
 
 Row = Mapping[str, Any]
+
+_RECENT_EVENTS = 20
 
 
 class Recorder:
@@ -22,12 +25,15 @@ class Recorder:
         names: Sequence[str],
         sources: Sequence[str],
     ) -> None:
+        self.recent_events: deque[Row] = deque(maxlen=_RECENT_EVENTS)
         self._put = put
         self._names = names
         self._last: Fix | None = None
+        self._utc: Value = None
         self._time: Fields = {"gps_week": None, "gps_tow_s": None}
         for key, value in settings.items():
-            put("settings", {"key": key, "value": json.dumps(value)})
+            if not SETTINGS[key].is_secret:
+                put("settings", {"key": key, "value": json.dumps(value)})
         for number, (name, source) in enumerate(zip(names, sources, strict=True)):
             put("receivers", {"number": number, "name": name, "source": source})
 
@@ -40,6 +46,7 @@ class Recorder:
     def fix(self, elapsed_s: float | None, fix: Fix) -> None:
         fields = fix_fields(fix, self._names)
         self._time = {key: fields[key] for key in self._time}
+        self._utc = fields["utc"]
         self._put("fixes", fields)
         for number, report in enumerate(fix.receivers):
             if report.state != SILENT:
@@ -53,3 +60,4 @@ class Recorder:
     def event(self, elapsed_s: float | None, event: Event) -> None:
         """It is dated by the last fix."""
         self._put("events", {"elapsed_s": elapsed_s, **self._time, **vars(event)})
+        self.recent_events.append({"utc": self._utc, "kind": event.kind, "message": event.message})

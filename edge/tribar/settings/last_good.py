@@ -8,6 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from tribar.errors import SettingError, TribarError, cause
+from tribar.formats.saving import write_durably
 from tribar.settings.derived import bar_names, bar_offsets_m, expanded
 from tribar.settings.reading import read_text, valid_part
 from tribar.settings.table import Settings, with_defaults
@@ -86,12 +87,6 @@ def _recall(path: Path) -> Settings | None:
 
 def _remember(path: Path, chosen: Settings) -> None:
     try:
-        copy = _copy_of(path)
-        copy.parent.mkdir(parents=True, exist_ok=True)
-        with copy.with_suffix(".part").open("w", encoding="utf-8") as part:
-            json.dump(chosen, part)
-            part.flush()
-            os.fsync(part.fileno())
-        copy.with_suffix(".part").replace(copy)
+        write_durably(_copy_of(path), json.dumps(chosen))
     except (OSError, TribarError) as error:
         _logger.warning("%s: cannot keep a copy to fall back on: %s", path, cause(error))

@@ -2,11 +2,13 @@
 
 import difflib
 import json
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from tribar.errors import SettingError
+from tribar.settings.addresses import parse_address
 
 MAX_RECEIVERS = 8
 _MAX_OFFSET_M = 50
@@ -19,6 +21,7 @@ class Setting:
     default: Any
     expected: str
     accepts: Callable[[Any], bool]
+    is_secret: bool = False  # kept out of logs and messages, which anyone on the hotspot reads
 
 
 def _is_number(value: Any, low: float, high: float) -> bool:
@@ -42,7 +45,7 @@ def _is_prn(value: Any) -> bool:
     return type(value) is int and 120 <= value <= 158
 
 
-def _each_receiver(value: Any, accepts: Callable[[Any], bool]) -> bool:
+def _is_short_list(value: Any, accepts: Callable[[Any], bool]) -> bool:
     return isinstance(value, list) and len(value) <= MAX_RECEIVERS and all(map(accepts, value))
 
 
@@ -73,16 +76,28 @@ def _pin(default: int) -> Setting:
     return Setting(default, expected, lambda v: _is_pin(v) or (type(v) is int and v == 0))
 
 
+def _is_page_pin(value: Any) -> bool:
+    return type(value) in (str, int) and bool(re.fullmatch(r"|[0-9]{4,12}", str(value)))
+
+
+def _outputs() -> Setting:
+    return Setting(
+        [],
+        'a list of up to eight "tcp://ADDRESS:PORT", "udp://ADDRESS:PORT" or "/dev/PORT@BAUD"',
+        lambda v: _is_short_list(v, lambda text: bool(parse_address(text))),
+    )
+
+
 SETTINGS = {
     "receivers.ports": Setting(
         ["/dev/tribar-rear", "/dev/tribar-middle", "/dev/tribar-front"],
         "a list of one to eight different ports",
-        lambda v: _each_receiver(v, _is_text) and len(set(v)) == len(v) > 0,
+        lambda v: _is_short_list(v, _is_text) and len(set(v)) == len(v) > 0,
     ),
     "receivers.names": Setting(
         [],
         "a list of different names without spaces",
-        lambda v: _each_receiver(v, _is_name) and len(set(v)) == len(v),
+        lambda v: _is_short_list(v, _is_name) and len(set(v)) == len(v),
     ),
     "receivers.baud": _whole(115_200, 1_200, 3_000_000),
     # Other rates would not bring the receivers' epochs to the same instants.
@@ -92,7 +107,7 @@ SETTINGS = {
     "bar.offsets_m": Setting(
         [],
         f"a list of metres forward, or of [forward, right, up], each within {_MAX_OFFSET_M}",
-        lambda v: _each_receiver(v, _is_offset),
+        lambda v: _is_short_list(v, _is_offset),
     ),
     "bar.vehicle": _choice("ground", "air"),
     "sbas.prn": Setting(
@@ -105,6 +120,10 @@ SETTINGS = {
     "solver.min_cn0_dbhz": _whole(20, 0, 60),
     "solver.smoothing_s": _number(100, 0, 3600),
     "solver.coast_s": _number(5, 0, 30),
+    "alert.horizontal_m": _number(40, 1, 10_000),
+    "alert.vertical_m": _number(50, 0, 10_000),
+    "output.nmea": _outputs(),
+    "output.gdl90": _outputs(),
     "log.folder": Setting("~/tribar-data", "a path", _is_text),
     "log.min_free_mb": _whole(200, 0, 100_000_000),
     "log.when_full": _choice("delete-copied", "delete-oldest", "stop"),
@@ -121,6 +140,7 @@ SETTINGS = {
     ),
     "web.host": Setting("127.0.0.1", "an address", _is_text),
     "web.port": _whole(8080, 0, 65_535),
+    "web.pin": Setting("", '4 to 12 digits in quotes, or ""', _is_page_pin, is_secret=True),
 }
 
 
@@ -136,4 +156,5 @@ def check(key: str, value: Any) -> None:
         close = same_name or difflib.get_close_matches(key.lower(), SETTINGS, n=1)
         raise SettingError(f"no setting {key!r}" + (f". Did you mean {close[0]}?" if close else ""))
     if not SETTINGS[key].accepts(value):
-        raise SettingError(f"{key} must be {SETTINGS[key].expected}, not {value!r}")
+        given = "" if SETTINGS[key].is_secret else f", not {value!r}"
+        raise SettingError(f"{key} must be {SETTINGS[key].expected}{given}")

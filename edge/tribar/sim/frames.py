@@ -1,12 +1,12 @@
 """The subframes and SBAS blocks that come in between two epochs, as RXM-SFRBX."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tribar.sim import ubx
 from tribar.sim.broadcast import Broadcast
-from tribar.sim.faults import GeoLost
+from tribar.sim.faults import Fault, GeoLost
 from tribar.sim.lnav import SUBFRAME_S, Navigation
 from tribar.sim.orbits import PRNS
 from tribar.sim.settings import Setup
@@ -27,7 +27,7 @@ class Frames:
     def __init__(self, setup: Setup, sky: Sky) -> None:
         self._start_s = setup.gps_tow_s
         self._navigation = Navigation(sky.constellation, setup.gps_week)
-        self._losses = [fault for fault in setup.faults if isinstance(fault, GeoLost)]
+        self.follow(setup.faults)
         self._next_subframe_s = SUBFRAME_S * math.ceil(
             (self._start_s - SUBFRAME_DELAY_S) / SUBFRAME_S
         )
@@ -35,6 +35,9 @@ class Frames:
         self._blocks = {
             geo.prn: Broadcast(setup, geo, sky, self._next_block_s).blocks() for geo in setup.geos
         }
+
+    def follow(self, faults: Sequence[Fault]) -> None:
+        self._losses = [fault for fault in faults if isinstance(fault, GeoLost)]
 
     def until(self, elapsed_s: float, tracked: list[int]) -> list[Frame]:
         """All since the last call, from the GEOs and the GPS satellites with these indices."""

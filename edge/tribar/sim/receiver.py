@@ -10,7 +10,7 @@ from tribar.sim import earth, ubx
 from tribar.sim.clock import Clock, Reading
 from tribar.sim.constellation import COUNT
 from tribar.sim.earth import L1_WAVELENGTH_M, LIGHT_MPS, Floats
-from tribar.sim.faults import CodeBias, CycleSlip, Displaced, Jammed, Silent, Tunnel
+from tribar.sim.faults import CodeBias, CycleSlip, Displaced, Fault, Jammed, Silent, Tunnel
 from tribar.sim.frames import Frame
 from tribar.sim.motion import HALF_STEP_S
 from tribar.sim.orbits import PRNS
@@ -43,13 +43,19 @@ class Receiver:
         # The receiver has been on for a while when the run starts.
         self._locked_since_s = dict.fromkeys([*PRNS, *(geo.prn for geo in setup.geos)], -math.inf)
 
-        own = [f for f in setup.faults if getattr(f, "receiver", None) in (None, number)]
+        self._number = number
+        self._coming_slips = [
+            f for f in setup.faults if isinstance(f, CycleSlip) and f.receiver == number
+        ]
+        self.follow(setup.faults)
+
+    def follow(self, faults: Sequence[Fault]) -> None:
+        own = [f for f in faults if getattr(f, "receiver", None) in (None, self._number)]
         self._silences = [fault for fault in own if isinstance(fault, Silent)]
         self._tunnels = [fault for fault in own if isinstance(fault, Tunnel)]
         self._jammers = [fault for fault in own if isinstance(fault, Jammed)]
         self._biases = [fault for fault in own if isinstance(fault, CodeBias)]
         self._displacements = [fault for fault in own if isinstance(fault, Displaced)]
-        self._coming_slips = [fault for fault in own if isinstance(fault, CycleSlip)]
 
     def levers_m(self, elapsed_s: float, reading: Reading, body: Floats, up: Floats) -> Floats:
         """From offset zero to the antenna, at the reading's two instants."""

@@ -1,6 +1,6 @@
 """The loop over epochs."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 
@@ -36,8 +36,11 @@ def with_satellite_named(fault: Fault, setup: Setup) -> Fault:
     return fault
 
 
-def simulate(setup: Setup) -> Iterator[Tick]:
-    """Every epoch from the start up to, but not at, `duration_s`."""
+def simulate(setup: Setup, added: Sequence[Fault] = ()) -> Iterator[Tick]:
+    """Every epoch from the start up to, but not at, `duration_s`.
+
+    `added` may grow meanwhile, by Silent, Tunnel, Jammed, Displaced and GeoLost.
+    """
     setup = replace(setup, faults=tuple(with_satellite_named(f, setup) for f in setup.faults))
     motion, sky = Motion(setup), Sky(setup)
     frames = Frames(setup, sky)
@@ -49,6 +52,10 @@ def simulate(setup: Setup) -> Iterator[Tick]:
         elapsed_s = epoch / setup.rate_hz
         if elapsed_s >= setup.duration_s:
             return
+        if added:
+            frames.follow([*setup.faults, *added])
+            for receiver in receivers:
+                receiver.follow([*setup.faults, *added])
         readings = [receiver.clock.read(elapsed_s) for receiver in receivers]
         each = list(zip(receivers, readings, rows, strict=True))
         instants_s = np.concatenate([reading.instants_s for reading in readings])

@@ -1,89 +1,95 @@
-"use strict";
+// The position page: keeps asking the device, and never lets old values pass for new.
+
+import { ask, element, make, show, showStick } from "./common.js";
+import { HISTORY_S, secondsOf, showDetails, showHistory } from "./details.js";
+import { showGlance, showVerdict } from "./glance.js";
 
 const POLL_MS = 500;
 const LOST_AFTER_MS = 2000;
-const WORDS = { good: "✓ Good", degraded: "! Degraded", "do-not-use": "✕ Do not use" };
+// The device's limit, which is applied here too, so that it holds between answers.
+const STALE_AFTER_S = 2.5;
+const COMMIT_MS = 1500; // until a fix is surely in the log
 
-let lastAnswerMs = Date.now();
+let status = null;
+let askedMs = Date.now(); // when `status` was asked for, which it cannot be older than
+let history = [];
+let gapTimer;
 
-const element = (id) => document.getElementById(id);
-const number = (value, digits, unit) => (value == null ? "–" : value.toFixed(digits) + unit);
-
-// Only textContent is ever set, so names and messages stay text.
-function show(id, text) {
-  if (element(id).textContent !== text) element(id).textContent = text;
+function judge() {
+  const sinceMs = Math.abs(Date.now() - askedMs);
+  const isLost = sinceMs > LOST_AFTER_MS;
+  if (!status && !isLost) return;
+  const ageS = status?.age_s == null ? null : status.age_s + sinceMs / 1000;
+  const isOld = isLost || ageS > STALE_AFTER_S;
+  if (isLost) showVerdict("do-not-use", "no link to the device");
+  else if (isOld && !status.stale) showVerdict("do-not-use", "the position is not being renewed");
+  else showVerdict(status.verdict, status.verdict_reason);
+  const isStale = isOld || (status.stale && (status.fix !== null || !status.running));
+  document.body.classList.toggle("stale", isStale);
+  element("old").hidden = !(isStale && status?.fix);
+  show(element("old"), ageS === null ? "These values are old" : `These values are ${Math.floor(ageS)} s old`);
+  if (isLost) showStick(null);
 }
 
-function showRows(id, rows) {
-  const body = element(id);
-  body.replaceChildren();
-  for (const cells of rows) {
-    const row = body.insertRow();
-    for (const cell of cells) row.insertCell().textContent = cell;
+const newestS = (fixes) => (fixes.length ? secondsOf(fixes[fixes.length - 1]) : -Infinity);
+
+function remember(fix) {
+  const nowS = secondsOf(fix);
+  const stepS = nowS - newestS(history);
+  if (stepS >= 0 && stepS < 0.9) return;
+  history = [...history.filter((each) => secondsOf(each) < nowS && secondsOf(each) >= nowS - HISTORY_S), fix];
+  showHistory(history);
+  if (stepS > 3) {
+    clearTimeout(gapTimer);
+    gapTimer = setTimeout(fillGaps, history.length > 1 ? COMMIT_MS : 0);
   }
 }
 
-function showVerdict(verdict, reason, stale) {
-  element("verdict").className = verdict;
-  show("word", WORDS[verdict]);
-  show("reason", reason);
-  document.body.classList.toggle("stale", stale);
+// The log has what was missed before the page was opened, or while the phone slept.
+async function fillGaps() {
+  const { fixes } = await ask("/api/history").catch(() => ({ fixes: [] }));
+  const logged = fixes.filter((each) => Math.abs(newestS(history) - secondsOf(each)) <= HISTORY_S);
+  const before = history.filter((each) => logged.length && secondsOf(each) < secondsOf(logged[0]));
+  history = [...before, ...logged, ...history.filter((each) => secondsOf(each) > newestS(logged))];
+  showHistory(history);
 }
 
-function showFix(fix) {
-  show("lat", number(fix.lat_deg, 7, "°"));
-  show("lon", number(fix.lon_deg, 7, "°"));
-  show("height", number(fix.height_m, 1, " m"));
-  const course = fix.course_deg == null ? "" : `, ${Math.round(fix.course_deg) % 360}°`;
-  show("motion", number(fix.speed_mps, 1, " m/s") + course);
-  show("hpl", number(fix.hpl_m, 1, " m"));
-  show("vpl", number(fix.vpl_m, 1, " m"));
-  show("mode", fix.mode?.toUpperCase() ?? "–");
-  const closure = fix.closure_m == null ? "" : `, ${number(fix.closure_m, 2, " m")}`;
-  show("geometry", (fix.geometry ?? "–") + closure);
-  show("utc", fix.utc ?? "");
+function showDemo(faults) {
+  if (!faults || !element("demo").hidden) return;
+  element("demo").hidden = false;
+  element("demo").lastChild.append(...faults.map(([fault, label]) => Object.assign(make("button", "", label), {
+    onclick: () => ask("/api/demo", { fault }).then(() => scrollTo(0, 0), () => {}),
+  })));
 }
 
-function showStatus(status) {
-  showVerdict(status.verdict, status.verdict_reason, status.stale);
-  showFix(status.fix ?? {});
+function draw() {
+  if (!status) return;
   element("simulated").hidden = !status.simulated;
-  showRows("warnings", status.warnings.map((warning) => [`! ${warning.message}`]));
-  showRows("receivers", status.receivers.map((receiver) => [
-    receiver.name,
-    receiver.state,
-    receiver.message || `${receiver.satellites} of ${receiver.tracked} satellites`,
-  ]));
-  const geos = status.geos.map((geo) => [
-    `${geo.provider ?? "PRN"} ${geo.prn}`,
-    geo.reason || `${geo.protected} satellites protected`,
-  ]);
-  showRows("geos", geos.length ? geos : [["None yet"]]);
-  showRows("satellites", status.satellites.map((satellite) => [
-    `G${String(satellite.prn).padStart(2, "0")}`,
-    number(satellite.elevation_deg, 0, "°"),
-    number(satellite.cn0_dbhz, 0, " dB-Hz"),
-    satellite.reason || (satellite.sbas_reason ? `used; ${satellite.sbas_reason}` : "used"),
-  ]));
+  showGlance(status);
+  showStick(status.stick);
+  showDetails(status);
+  showDemo(status.demo_faults);
 }
 
 async function poll() {
+  const nowMs = Date.now();
   try {
-    const response = await fetch("/api/status", { signal: AbortSignal.timeout?.(LOST_AFTER_MS) });
-    showStatus(await response.json());
-    lastAnswerMs = Date.now();
+    status = await ask("/api/status", null, LOST_AFTER_MS);
+    draw();
+    askedMs = nowMs; // only now, so that a page that fails to draw goes stale
+    if (status.fix) remember(status.fix);
   } catch {
-    // checkLink reports it, also when a request hangs instead of failing.
+    // `judge` reports it, also when a request hangs instead of failing.
   }
-  setTimeout(poll, POLL_MS);
+  judge();
+  setTimeout(poll, Math.min(POLL_MS, POLL_MS - (Date.now() - nowMs)));
 }
 
-function checkLink() {
-  if (Math.abs(Date.now() - lastAnswerMs) > LOST_AFTER_MS) {
-    showVerdict("do-not-use", "no link to the device: these values are old", true);
-  }
-}
-
-setInterval(checkLink, 250);
-document.addEventListener("visibilitychange", checkLink);
+setInterval(judge, 100);
+document.addEventListener("visibilitychange", judge);
+addEventListener("choice", () => {
+  draw();
+  showHistory(history);
+});
+showHistory(history);
 poll();

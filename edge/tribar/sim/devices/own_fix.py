@@ -2,6 +2,7 @@
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from functools import reduce
@@ -12,7 +13,7 @@ import numpy as np
 from tribar.sim import earth, ubx
 from tribar.sim.devices import models
 from tribar.sim.earth import Floats
-from tribar.sim.faults import Displaced, Tunnel
+from tribar.sim.faults import Displaced, Fault, Tunnel
 from tribar.sim.motion import Truth
 from tribar.sim.randomness import Wander, generator
 from tribar.sim.settings import Setup
@@ -50,9 +51,13 @@ class Navigator:
             Wander(generator(setup.seed, "fixes"), (3,), SHARED_SIGMA_M * setup.shared_scale, 600),
             Wander(generator(setup.seed, f"fix {number}"), (3,), OWN_SIGMA_M * setup.noise, 120),
         ]
-        self._tunnels = [fault for fault in setup.faults if isinstance(fault, Tunnel)]
+        self._number = number
+        self.follow(setup.faults)
+
+    def follow(self, faults: Sequence[Fault]) -> None:
+        self._tunnels = [fault for fault in faults if isinstance(fault, Tunnel)]
         self._shifts = [
-            f for f in setup.faults if isinstance(f, Displaced) and f.receiver == number
+            f for f in faults if isinstance(f, Displaced) and f.receiver == self._number
         ]
 
     def solution(self, elapsed_s: float, truth: Truth) -> Solution:

@@ -13,6 +13,7 @@ from typing import Self
 
 from tribar.sim.devices.device import Device
 from tribar.sim.devices.own_fix import Navigator
+from tribar.sim.faults import Fault
 from tribar.sim.run import simulate
 from tribar.sim.settings import Setup
 
@@ -72,6 +73,8 @@ class Rig:
         self.ports = [str(socket.path) for socket in self.sockets]
         self.elapsed_s = self.hurry_until_s = 0.0
         self._setup = setup
+        self._added: list[Fault] = []
+        self._navigators = [Navigator(setup, k) for k in range(len(devices))]
         self._stop = threading.Event()
         self._thread = threading.Thread(target=self._play, name="rig", daemon=True)
 
@@ -85,13 +88,17 @@ class Rig:
         for socket in self.sockets:
             socket.unplug()
 
+    def add_fault(self, fault: Fault) -> None:
+        self._added.append(fault)
+        for navigator in self._navigators:
+            navigator.follow([*self._setup.faults, *self._added])
+
     def _play(self) -> None:
         setup, due_s = self._setup, time.monotonic()
-        navigators = [Navigator(setup, k) for k in range(len(self.devices))]
-        for tick in simulate(setup):
+        for tick in simulate(setup, self._added):
             self.elapsed_s = tick.elapsed_s
             for device, stream, navigator in zip(
-                self.devices, tick.streams, navigators, strict=True
+                self.devices, tick.streams, self._navigators, strict=True
             ):
                 device.measure(stream, navigator.solution(tick.elapsed_s, tick.truth))
             hurried = tick.elapsed_s < self.hurry_until_s

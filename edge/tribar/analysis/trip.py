@@ -1,0 +1,59 @@
+"""A trip at a glance, from evenly spaced fixes, so that a long log takes no longer than a short."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+from tribar.formats.fields import MIN_COURSE_SPEED_MPS, FixRow, gps_seconds, is_usable
+from tribar.log.reader import LogReader
+
+_SAMPLES = 2000
+_TRACK_POINTS = 100
+_HISTORY_S = 300
+_EARTH_RADIUS_M = 6_371_000
+_MAX_STEP_S = 3600
+_HISTORY_FIELDS = (
+    "gps_week", "gps_tow_s", "lat_deg", "lon_deg", "mode", "geometry", "hpl_m", "vpl_m", "closure_m"
+)  # fmt: skip
+
+
+def summarise(log: LogReader) -> dict[str, Any]:
+    count = log.counts["fixes"]
+    fixes = log.fixes_at([*range(1, count, count // _SAMPLES + 1), count])
+    placed = [fix for fix in fixes if is_usable(fix)]
+    # A receiver may start with a false date, which is no part of the duration.
+    steps_s = [gps_seconds(b) - gps_seconds(a) for a, b in pairwise(fixes)]
+    track = placed[:: len(placed) // _TRACK_POINTS + 1] + placed[-1:]
+    return {
+        "start_utc": (placed or fixes)[0]["utc"] if fixes else None,
+        "duration_s": round(sum(step_s for step_s in steps_s if 0 < step_s < _MAX_STEP_S)),
+        "distance_m": round(sum(_travelled_m(a, b) for a, b in pairwise(placed))),
+        "track": [[round(fix["lat_deg"], 6), round(fix["lon_deg"], 6)] for fix in track],
+        "receivers": log.receiver_names(),
+        "simulated": log.settings().get("receivers.simulated", False),
+    }
+
+
+def last_minutes(log: LogReader) -> list[dict[str, Any]]:
+    """One fix a second."""
+    last, rate_hz = log.counts["fixes"], log.settings().get("receivers.rate_hz", 1)
+    fixes = log.fixes_at(range(last, last - _HISTORY_S * rate_hz, -rate_hz))
+    return [{name: fix[name] for name in _HISTORY_FIELDS} for fix in fixes]
+
+
+def _travelled_m(a: FixRow, b: FixRow) -> float:
+    """By the speed, since a straight line cuts corners and a parked position wanders."""
+    step_s, line_m = gps_seconds(b) - gps_seconds(a), _great_circle_m(a, b)
+    if a["speed_mps"] is None or b["speed_mps"] is None or not 0 < step_s <= 60:
+        return line_m
+    speed_mps: float = (a["speed_mps"] + b["speed_mps"]) / 2
+    return speed_mps * step_s if speed_mps >= MIN_COURSE_SPEED_MPS else 0
+
+
+def _great_circle_m(a: FixRow, b: FixRow) -> float:
+    lat_a, lat_b, lon_step = map(
+        math.radians, (a["lat_deg"], b["lat_deg"], b["lon_deg"] - a["lon_deg"])
+    )
+    haversine = math.sin((lat_b - lat_a) / 2) ** 2
+    haversine += math.cos(lat_a) * math.cos(lat_b) * math.sin(lon_step / 2) ** 2
+    return 2 * _EARTH_RADIUS_M * math.asin(min(1, math.sqrt(abs(haversine))))

@@ -1,0 +1,79 @@
+"""Each output has a thread and holds only the latest fix, so that none can delay anything else."""
+
+import termios
+import threading
+from collections.abc import Callable
+from contextlib import closing
+
+from tribar.errors import cause
+from tribar.formats.fields import FixRow
+from tribar.formats.gdl90 import gdl90_frames
+from tribar.formats.nmea_output import nmea_sentences
+from tribar.live.channels import Channel, open_channel
+from tribar.settings.addresses import parse_address
+from tribar.settings.table import Settings
+
+_NMEA_BAUD, _GDL90_BAUD = 4800, 38_400
+# Without a fix for this long, an output says each second that there is none.
+_SILENCE_S, _BEAT_S = 2.5, 1.0
+_RETRY_S = 1.0
+
+
+def configured_outputs(settings: Settings) -> list["Output"]:
+    def nmea(fix: FixRow | None) -> list[bytes]:
+        return [nmea_sentences(fix).encode()]
+
+    def gdl90(fix: FixRow | None) -> list[bytes]:
+        return gdl90_frames(fix, settings["bar.vehicle"] == "air")
+
+    return [
+        *(Output(text, _NMEA_BAUD, nmea, False) for text in settings["output.nmea"]),
+        *(Output(text, _GDL90_BAUD, gdl90, True) for text in settings["output.gdl90"]),
+    ]
+
+
+class Output(threading.Thread):
+    """`trouble` says why it is not sending. It tries again for ever."""
+
+    def __init__(
+        self,
+        address: str,
+        usual_baud: int,
+        encode: Callable[[FixRow | None], list[bytes]],
+        once_a_second: bool,
+    ) -> None:
+        super().__init__(name=address, daemon=True)
+        self.trouble = ""
+        self._usual_baud, self._encode, self._once_a_second = usual_baud, encode, once_a_second
+        self._fix: FixRow | None = None
+        self._offered, self._closing = threading.Event(), threading.Event()
+
+    def offer(self, fix: FixRow) -> None:
+        same_second = self._fix and self._fix["utc"][:19] == fix["utc"][:19]
+        if not (self._once_a_second and same_second):
+            self._fix = fix
+            self._offered.set()
+
+    def close(self) -> None:
+        self._closing.set()
+        self._offered.set()
+        self.join(_RETRY_S)
+
+    def run(self) -> None:
+        address = parse_address(self.name)
+        while address and not self._closing.is_set():
+            try:
+                with closing(open_channel(address, self._usual_baud)) as channel:
+                    self._serve(channel)
+            except (OSError, ValueError, termios.error) as error:
+                self.trouble = f"Cannot send to {self.name}: {cause(error)}."
+            self._closing.wait(_RETRY_S)
+
+    def _serve(self, channel: Channel) -> None:
+        patience_s = _BEAT_S
+        self._offered.clear()  # what was offered meanwhile is old
+        while not self._closing.is_set():
+            is_new = self._offered.wait(patience_s) and not self._closing.is_set()
+            self._offered.clear()
+            channel.send(self._encode(self._fix if is_new else None))
+            self.trouble, patience_s = "", _SILENCE_S if is_new else _BEAT_S

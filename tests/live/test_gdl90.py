@@ -1,0 +1,74 @@
+"""Expected bytes: the worked examples in sections 2.2.4, 3.5.2 and 3.8 of the specification."""
+
+import pytest
+
+from tribar.formats.fields import FIX_FIELDS
+from tribar.formats.gdl90 import Target, framed, gdl90_frames, geometric_altitude, heartbeat, report
+
+FIX = dict.fromkeys(FIX_FIELDS) | {
+    "utc": "2026-01-07T23:59:59.000Z", "mode": "sbas", "geometry": "ok", "hpl_m": 7, "vpl_m": 10,
+    "lat_deg": -45, "lon_deg": 180, "height_m": 304.8, "speed_mps": 50, "course_deg": 359.9,
+}  # fmt: skip
+
+
+def messages(fix):
+    frames = [frame[1:-1] for frame in gdl90_frames(fix, is_aircraft=True)]
+    return [f.replace(b"\x7d\x5e", b"\x7e").replace(b"\x7d\x5d", b"\x7d")[:-2] for f in frames]
+
+
+def test_the_heartbeat_example():
+    message = bytes.fromhex("00 81 41 DB D0 08 02")
+    assert framed(message) == bytes.fromhex("7E 00 81 41 DB D0 08 02 B3 8B 7E")
+    # Ours asks for no conflict alerts and counts no received messages.
+    assert heartbeat(True, 0xD0DB) == bytes.fromhex("00 81 01 DB D0 00 00")
+
+
+def test_the_report_example():
+    target = Target(44.90708, -122.99488, 10, 9, 123, 64, 45, True, 1, 5000, 0, 0o52642511, "N825V")
+    example = "00 AB4549 1FEF15 A88978 0F09 A9 07B001 20 01 4E38323556202020 00"
+    assert report(target) == bytes.fromhex("0A" + example)  # there a traffic report, id 14
+
+
+@pytest.mark.parametrize(
+    ("feet", "vfom_m", "text"),
+    [(-1000, 10, "FF38 000A"), (1000, 40_000, "00C8 7FFE"), (0, None, "0000 FFFF")],
+)
+def test_the_altitude_examples(feet, vfom_m, text):
+    assert geometric_altitude(feet, vfom_m) == bytes.fromhex("0B" + text)
+
+
+@pytest.mark.parametrize(
+    ("fpm", "bits"), [(-64, 0xFFF), (32_576, 0x1FD), (5e4, 0x1FE), (-5e4, 0xE02), (None, 0x800)]
+)
+def test_the_climb_examples(fpm, bits):
+    assert int.from_bytes(report(Target(climb_fpm=fpm))[15:17]) & 0xFFF == bits
+
+
+def test_flags_inside_a_frame_are_escaped():
+    assert framed(b"\x02\x7e\x7d\x00")[:7] == b"\x7e\x02\x7d\x5e\x7d\x5d\x00"
+
+
+def test_a_fix():
+    beat, ownship, altitude = messages(FIX)
+    assert beat[1:5] == bytes.fromhex("81 81 7F 51")  # second 86399, with its 17th bit
+    assert ownship[5:18] == bytes.fromhex("E00000 800000 FFF9 BB 061800 00")
+    assert altitude == bytes.fromhex("0B 00C8 0004")
+
+
+@pytest.mark.parametrize(
+    ("hpl_m", "vpl_m", "integrity", "accuracy"),
+    [(7.5, 10, 10, 10), (7, 11, 10, 10), (20, 38, 9, 10), (25, 30, 9, 9), (70, 125, 8, 8),
+     (400, 9, 6, 7), (40_000, 9, 0, 1), (None, None, 0, 0)],
+)  # fmt: skip
+def test_the_categories_drop_with_the_levels(hpl_m, vpl_m, integrity, accuracy):
+    _, ownship, altitude = messages(FIX | {"hpl_m": hpl_m, "vpl_m": vpl_m})
+    assert divmod(ownship[13], 16) == (integrity, accuracy)
+    assert altitude[3] >> 7 == (hpl_m is None)
+
+
+@pytest.mark.parametrize(
+    "fix", [None, FIX | {"mode": "coast"}, FIX | {"mode": "sbas-open", "geometry": "fault"}]
+)
+def test_what_must_not_be_used_is_no_position(fix):
+    beat, ownship = messages(fix)
+    assert (beat[1] >> 7, ownship[5:11], ownship[13]) == (0, bytes(6), 0)

@@ -1,0 +1,62 @@
+"""/api/status. Old or missing values must never look good."""
+
+import socket
+
+import pytest
+
+from tests.support.commands import refusal
+from tests.support.pages import client, write_status
+from tribar.appliance.status import stamp
+
+
+def served(folder):
+    return client(folder).get("/api/status").json
+
+
+@pytest.mark.parametrize(
+    ("changes", "verdict", "words"),
+    [
+        ({}, "good", "receivers agree"),
+        ({"states": ["used"], "fix": {"geometry": "unchecked"}}, "good", "bounds the error"),
+        ({"states": ["used", "used", "excluded"]}, "degraded", "without rx2"),
+        ({"fix": {"geometry": "unchecked"}}, "degraded", "could not be checked"),
+        ({"fix": {"hpl_m": 40.001}}, "degraded", "wider than the alert limit"),
+        ({"fix": {"vpl_m": 50.001}}, "degraded", "wider than the alert limit"),
+        ({"alert_limits": {"horizontal_m": 9, "vertical_m": 50}}, "degraded", "wider"),
+        ({"alert_limits": {"horizontal_m": 10, "vertical_m": 0}}, "good", "bounds the error"),
+        ({"fix": {"mode": "gps", "reason": "why"}}, "degraded", "no error bound (why)"),
+        ({"fix": {"mode": "sbas-open", "geometry": "fault"}}, "do-not-use", "disagree"),
+        ({"fix": {"mode": "coast", "reason": "why"}}, "do-not-use", "why"),
+        ({"warnings": [{"kind": "interference"}]}, "degraded", "interference"),
+        ({"warnings": [{"kind": "power"}]}, "good", "receivers agree"),
+        ({"age_s": 3}, "do-not-use", "no measurements"),
+    ],
+)
+def test_the_verdict(tmp_path, changes, verdict, words):
+    write_status(tmp_path, **changes)
+    status = served(tmp_path)
+    assert status["verdict"] == verdict
+    assert words in status["verdict_reason"]
+
+
+@pytest.mark.parametrize(("key", "change"), [("steady_s", -5), ("steady_s", 5), ("boot", "x")])
+def test_a_status_left_by_a_dead_service_or_another_boot_is_stale(tmp_path, key, change):
+    written = stamp()
+    written[key] += change
+    write_status(tmp_path, written=written)
+    status = served(tmp_path)
+    assert (status["running"], status["stale"], status["verdict"]) == (False, True, "do-not-use")
+
+
+@pytest.mark.parametrize("content", [None, b"", b'{"fix": ', b"[]", b"{}", b"\xff\0"])
+def test_a_missing_or_damaged_status_means_not_running(tmp_path, content):
+    if content is not None:
+        (tmp_path / "status.json").write_bytes(content)
+    status = served(tmp_path)
+    assert (status["fix"], status["verdict_reason"]) == (None, "the solver is not running")
+
+
+def test_a_port_in_use_gets_one_line():
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert f"port {port}: address already in use" in refusal("demo", "--port", port)

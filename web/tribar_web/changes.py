@@ -1,0 +1,87 @@
+"""Every change: deleting logs, the main settings, shutting down, the demo's faults."""
+
+import threading
+from typing import Any
+
+from flask import Blueprint, abort, current_app
+
+from tribar.log.connection import is_closed
+from tribar.log.folder import delete, logs_in, mark_copied, size_bytes
+from tribar.log.lock import tidying
+from tribar.settings.page_changes import CHANGEABLE
+from tribar_web.guard import own_request
+from tribar_web.site import site
+
+routes = Blueprint("changes", __name__)
+
+_saving = threading.Lock()
+
+
+def _with_pin() -> dict[str, Any]:
+    body = own_request()
+    current_app.config["PIN"].require(body.get("pin"))
+    return body
+
+
+@routes.post("/api/logs/<name>/delete")
+def delete_log(name: str) -> dict[str, Any]:
+    _with_pin()
+    log = site().log(name)
+    # The status can lag behind a service that has just started.
+    if name == site().recording() or (log == logs_in(log.parent)[-1] and not is_closed(log)):
+        abort(409, "This log is still being recorded.")
+    try:
+        with tidying(log.parent):
+            delete(log)
+    except BlockingIOError:
+        abort(409, "Logs are being copied. Try again afterwards.")
+    return {}
+
+
+@routes.post("/api/logs/<name>/copied")
+def mark_log(name: str) -> dict[str, Any]:
+    copied_bytes = _with_pin().get("size_bytes")
+    log = site().log(name)
+    if copied_bytes != size_bytes(log):
+        abort(409, "The log has changed since it was copied.")
+    mark_copied(log, size_bytes(log))
+    return {}
+
+
+@routes.get("/api/settings")
+def settings() -> dict[str, Any]:
+    changes = site().changes()
+    current = changes.current()
+    return {
+        "settings": {key: current[key] for key in CHANGEABLE},
+        "changeable": changes.keys,
+        "has_pin": bool(site().settings["web.pin"]),
+        "demo_pin": site().settings["web.pin"] if site().demo else None,
+    }
+
+
+@routes.post("/api/settings")
+def change_settings() -> dict[str, Any]:
+    wishes = _with_pin().get("settings")
+    if not isinstance(wishes, dict):
+        abort(400, "The request has no settings.")
+    with _saving:
+        site().changes().change(wishes)
+    return settings()
+
+
+@routes.post("/api/shutdown")
+def shut_down() -> dict[str, Any]:
+    _with_pin()
+    if refusal := site().power_off():
+        abort(500, refusal)
+    return {}
+
+
+@routes.post("/api/demo")
+def trigger() -> dict[str, Any]:
+    demo, fault = site().demo, str(own_request().get("fault"))
+    if not (demo and fault in demo.faults):
+        abort(404, "Only the demo has such a fault.")
+    demo.trigger(fault)
+    return {}

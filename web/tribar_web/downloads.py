@@ -1,0 +1,138 @@
+"""Downloads. Each format is made by a process of its own at the lowest priority, so that neither
+the page nor the solver waits for it."""
+
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import IO
+
+from flask import Blueprint, Response, abort, request
+from werkzeug.wsgi import FileWrapper
+
+from tribar.errors import TribarError
+from tribar.formats.names import EXPORT_FORMATS
+from tribar.log.connection import is_closed
+from tribar.log.folder import MEGABYTE, free_bytes, size_bytes
+from tribar.log.lock import copying
+from tribar.log.reader import LogReader
+from tribar_web.site import site
+
+routes = Blueprint("downloads", __name__)
+
+AT_ONCE = 3
+_PIECE_BYTES = 1 << 18
+_SLOT_PATIENCE_S = 1
+_SNAPSHOT_LIFE_S = 600
+_slots = threading.BoundedSemaphore(AT_ONCE)
+
+
+class _Snapshot:
+    """The latest copy of a growing log, kept for a while so that its download can be resumed."""
+
+    def __init__(self) -> None:
+        self._turn = threading.Lock()
+        self._log: Path | None = None
+        self._version = ""
+
+    def open(self, log: Path, wanted_version: str | None) -> tuple[IO[bytes], str]:
+        path = snapshot_path(log.parent)
+        with self._turn:
+            if (log, wanted_version) != (self._log, self._version) or not path.exists():
+                self._make(log, path)
+            return path.open("rb"), self._version
+
+    def _make(self, log: Path, path: Path) -> None:
+        self._log = None
+        path.unlink(missing_ok=True)
+        if free_bytes(log.parent) - size_bytes(log) < site().settings["log.min_free_mb"] * MEGABYTE:
+            abort(503, "The card has no room to copy this growing log. Use a stick, or restart.")
+        self._version = secrets.token_hex(8)
+        expiry = threading.Timer(_SNAPSHOT_LIFE_S, self._expire, [path, self._version])
+        expiry.daemon = True
+        expiry.start()
+        LogReader(log).copy_to(path)
+        self._log = log
+
+    def _expire(self, path: Path, version: str) -> None:
+        with self._turn, suppress(OSError):
+            if version == self._version:
+                path.unlink()
+
+
+_snapshot = _Snapshot()
+
+
+def snapshot_path(folder: Path) -> Path:
+    return folder / ".download"
+
+
+@routes.get("/logs/<name>/<kind>")
+def download(name: str, kind: str) -> Response:
+    log = site().log(name)
+    if kind not in EXPORT_FORMATS:
+        abort(404, f"The formats are {', '.join(EXPORT_FORMATS)}.")
+    if not _slots.acquire(timeout=_SLOT_PATIENCE_S):
+        abort(503, f"{AT_ONCE} downloads are running already. Try again when one has ended.")
+    with ExitStack() as stack:
+        stack.callback(_slots.release)
+        stack.enter_context(copying(log.parent))
+        response = _database(log, stack) if kind == "sqlite" else _exported(log, kind, stack)
+        response.mimetype = "application/octet-stream"
+        file_name = log.stem + EXPORT_FORMATS[kind]
+        response.headers.set("Content-Disposition", "attachment", filename=file_name)
+        response.call_on_close(stack.pop_all().close)
+    return response
+
+
+def _database(log: Path, stack: ExitStack) -> Response:
+    file: IO[bytes]
+    if is_closed(log) or not _opens(log):
+        file, version = log.open("rb"), f"{log.stat().st_size:x}-{log.stat().st_mtime_ns:x}"
+    else:
+        file, version = _snapshot.open(log, request.if_range.etag)
+    size = os.fstat(stack.enter_context(file).fileno()).st_size
+    response = Response(FileWrapper(file, _PIECE_BYTES))
+    response.content_length = size
+    response.set_etag(version)
+    response.make_conditional(request, accept_ranges=True, complete_length=size)
+    return response
+
+
+def _opens(log: Path) -> bool:
+    with suppress(TribarError):
+        return bool(LogReader(log))
+    return False
+
+
+def _exported(log: Path, kind: str, stack: ExitStack) -> Response:
+    command = [sys.executable, "-P", "-m", "tribar", "export", str(log.absolute())]
+    messages = stack.enter_context(tempfile.TemporaryFile("w+", errors="replace"))  # noqa: SIM115
+    process = subprocess.Popen(
+        [*command, f"--format={kind}", "--out=-"], stdout=subprocess.PIPE, stderr=messages
+    )
+    stack.enter_context(process)
+    stack.callback(process.kill)
+    with suppress(OSError):
+        os.setpriority(os.PRIO_PROCESS, process.pid, 19)
+
+    def next_piece() -> bytes:
+        piece = process.stdout.read(_PIECE_BYTES) if process.stdout else b""
+        if len(piece) < _PIECE_BYTES and process.wait():
+            messages.seek(0)
+            last = messages.read().strip().rpartition("\n")[2].removeprefix("tribar: ")
+            raise TribarError(last or f"{log}: the export was stopped")
+        return piece
+
+    def pieces(piece: bytes) -> Iterator[bytes]:
+        """A later error breaks the connection, so that half a file does not look whole."""
+        while piece:
+            yield piece
+            piece = next_piece()
+
+    return Response(pieces(next_piece()))

@@ -1,0 +1,55 @@
+"""What the page needs from the process that serves it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from flask import abort, current_app
+
+from tribar.appliance.status import Status, read_status, status_file
+from tribar.log.folder import logs_in
+from tribar.settings.derived import log_folder
+from tribar.settings.page_changes import PageChanges
+from tribar.settings.table import Settings
+
+
+class Demo(Protocol):
+    faults: dict[str, str]  # each one's label
+
+    def trigger(self, fault: str) -> None: ...
+
+    def has_link(self) -> bool: ...
+
+
+@dataclass(frozen=True)
+class Site:
+    """`changes` reads the settings anew. `power_off` returns why it could not."""
+
+    settings: Settings
+    changes: Callable[[], PageChanges]
+    power_off: Callable[[], str]
+    demo: Demo | None = None
+
+    @property
+    def folder(self) -> Path:
+        return log_folder(self.settings)
+
+    def status(self) -> Status:
+        return read_status(status_file(self.settings))
+
+    def recording(self) -> str | None:
+        """The name of the log that is being written."""
+        status = self.status()
+        return (status["log"] or {}).get("name") if status["running"] else None
+
+    def log(self, name: str) -> Path:
+        """Looked up among the logs, so that no name can lead anywhere else."""
+        if name not in [log.name for log in logs_in(self.folder)]:
+            abort(404, "There is no such log.")
+        return self.folder / name
+
+
+def site() -> Site:
+    current: Site = current_app.config["SITE"]
+    return current

@@ -1,0 +1,91 @@
+// Below the first screen: warnings, start-up, the last minutes, satellites, board and events.
+
+import { element, make, progress, show, unit } from "./common.js";
+import { drawOverTime, drawSky, drawTrack } from "./plots.js";
+
+export const HISTORY_S = 300;
+const NEEDED_SATELLITES = 4;
+
+export const secondsOf = (fix) => fix.gps_week * 604800 + fix.gps_tow_s;
+const number = (value, unitName) => (value == null ? "–" : `${Math.round(value)}${unitName}`);
+
+function showRows(id, rows, otherwise) {
+  const shown = rows.length ? rows : [[otherwise]];
+  element(id).replaceChildren(...shown.map((cells) => make("tr", "", ...cells.map((cell) => make("td", "", cell)))));
+}
+
+function showWarnings(status) {
+  const messages = [
+    ...status.receivers.filter((each) => each.message).map((each) => `${each.name}: ${each.message}`),
+    ...status.warnings.filter((each) => each.kind !== "stick").map((each) => each.message),
+  ];
+  element("trouble").hidden = !messages.length;
+  element("warnings").replaceChildren(...messages.map((message) => make("li", "", message)));
+}
+
+function showStartUp({ running, fix, receivers, satellites, geos }) {
+  element("starting").hidden = !running || fix?.mode === "sbas";
+  const best = (key) => Math.max(0, ...geos.map((geo) => geo[key]));
+  const steps = [
+    ["Receivers sending", receivers.filter((each) => ["used", "excluded", "no-fix"].includes(each.state)).length, receivers.length],
+    ["Satellites tracked", satellites.length, NEEDED_SATELLITES],
+    ["Orbits known", satellites.filter((each) => !each.reason.includes("ephemeris")).length, NEEDED_SATELLITES],
+    ["SBAS heard", geos.length, 1],
+    ["Satellites corrected", best("corrected"), NEEDED_SATELLITES],
+    ["Satellites protected", best("protected"), NEEDED_SATELLITES],
+  ];
+  element("steps").replaceChildren(...steps.map(([label, count, needed]) => {
+    const words = count >= needed ? `✓ ${label}: ${count}` : `○ ${label}: ${count} of ${needed}`;
+    return make("li", "", words, progress(count / needed));
+  }));
+}
+
+function showBoard({ board, log }) {
+  const power = board?.under_voltage ? "UNDER-VOLTAGE" : board?.had_under_voltage ? "there was under-voltage" : "fine";
+  showRows("board", !board ? [] : [
+    ["Power", board.under_voltage == null ? "no sensor" : power],
+    ["Temperature", board.temperature_c == null ? "no sensor" : number(board.temperature_c, board.hot ? " °C, TOO HOT" : " °C")],
+    ["Card", board.free_mb == null ? "–" : `${(board.free_mb / 1000).toFixed(1)} GB free`],
+    ["Log", log?.trouble ? "NOT RECORDING" : log?.name ?? "–"],
+  ], "Unknown");
+}
+
+export function showDetails(status) {
+  showWarnings(status);
+  showStartUp(status);
+  showBoard(status);
+  drawSky(element("sky"), status.satellites, status.geos, status.fix ?? {});
+  showRows("satellites", status.satellites.map((each) => [
+    `G${String(each.prn).padStart(2, "0")}`,
+    number(each.elevation_deg, "°"),
+    number(each.cn0_dbhz, ""),
+    progress((each.cn0_dbhz - 15) / 37),
+    each.reason ? `not used: ${each.reason}` : each.sbas_reason ? `used; SBAS: ${each.sbas_reason}` : "used",
+  ]), "None tracked");
+  showRows("geos", status.geos.map((geo) => [
+    `${geo.provider ?? "PRN"} ${geo.prn}`,
+    geo.reason || `${geo.protected} satellites protected`,
+  ]), "None heard yet");
+  showRows("receivers", status.receivers.map((each) => [
+    each.name,
+    [each.model, each.baud && `${each.baud} baud`, `${each.tracked ?? 0} tracked`, each.damaged_frames && `${each.damaged_frames} damaged frames`]
+      .filter(Boolean).join(", "),
+  ]), "None");
+  show(element("utc"), status.fix?.utc ? `now ${status.fix.utc.slice(11, 19)} UTC` : "");
+  showRows("events", (status.events ?? []).map((event) => [
+    event.utc?.slice(11, 19) ?? "–",
+    { mode: "Mode ", geometry: "Bar check: " }[event.kind]?.concat(event.message) ?? event.message,
+  ]).reverse(), "None");
+}
+
+export function showHistory(fixes) {
+  const nowS = fixes.length && secondsOf(fixes[fixes.length - 1]);
+  // A null after each gap, so that no line is drawn across what is not known.
+  const spaced = fixes.flatMap((fix, k) => (k && secondsOf(fix) - secondsOf(fixes[k - 1]) > 5 ? [null, fix] : [fix]));
+  const series = (key, factor) => spaced.map((fix) => [fix && nowS - secondsOf(fix), fix?.[key] == null ? null : fix[key] * factor]);
+  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && (fix.geometry !== "fault" || fix.mode === "sbas");
+  const [factor, name] = unit("length");
+  drawTrack(element("track"), spaced.map((fix) => (isUsable(fix) ? [fix.lat_deg, fix.lon_deg] : null)), true);
+  drawOverTime(element("levels-plot"), [series("hpl_m", factor), series("vpl_m", factor)], HISTORY_S, name);
+  drawOverTime(element("closure-plot"), [series("closure_m", 1)], HISTORY_S, "m");
+}

@@ -1,0 +1,68 @@
+// The first screen: verdict, position, error bounds and the bar.
+
+import { aviation, element, make, measure, show } from "./common.js";
+
+const WORDS = { good: "Good", degraded: "Degraded", "do-not-use": "Do not use" };
+const MODES = {
+  sbas: "SBAS", "sbas-open": "SBAS without integrity", gps: "plain GPS",
+  receiver: "the receivers' own fixes", coast: "coasting", none: "no position",
+};
+// The look, the sign and the words for each state of a receiver.
+const STATES = {
+  used: ["used", "✓", "used"], excluded: ["out", "✕", "voted out"],
+  starting: ["", "…", "starting"], "no-fix": ["", "?", "no fix"], silent: ["out", "!", "no data"],
+  unreadable: ["out", "!", "unreadable"], "no-port": ["out", "!", "no port"],
+};
+
+export function showVerdict(verdict, reason) {
+  element("verdict").className = verdict;
+  show(element("word"), WORDS[verdict]);
+  show(element("reason"), reason);
+  document.body.classList.toggle("unusable", verdict === "do-not-use");
+}
+
+function angle(degrees, sides) {
+  if (degrees == null) return "–";
+  const side = sides[Number(degrees < 0)];
+  if (!aviation) return `${Math.abs(degrees).toFixed(6)}°${side}`;
+  const steps = Math.round(Math.abs(degrees) * 60000);
+  return `${side}${Math.floor(steps / 60000)}°${((steps % 60000) / 1000).toFixed(3).padStart(6, "0")}′`;
+}
+
+// The bar's end is the alert limit. Bounds are rounded up, so that they stay bounds.
+function showLevel(id, boundM, limitM) {
+  const over = boundM != null && limitM > 0 && boundM > limitM;
+  const limit = limitM ? `${over ? ", over" : " of"} ${measure(limitM, "length", limitM % 1 && !aviation ? 1 : 0)}` : ", no limit";
+  const bound = measure(boundM, "length", aviation ? 0 : 1, Math.ceil);
+  element(id).classList.toggle("over", over);
+  show(element(id).querySelector("b"), boundM == null ? "no bound" : bound + limit);
+  element(id).querySelector("i").style.width = `${limitM ? Math.min(100, (100 * boundM) / limitM) : 0}%`;
+}
+
+function showBar(fix, receivers) {
+  const words = { ok: fix.excluded ? "agrees again" : "agrees", fault: "DISAGREES" }[fix.geometry] ?? "not checked";
+  element("geometry").className = fix.geometry ?? "";
+  show(element("geometry"), fix.closure_m == null ? words : `${words}, closure ${fix.closure_m.toFixed(2)} m`);
+  element("bar").replaceChildren(...receivers.map((receiver) => {
+    const [look, sign, state] = STATES[receiver.state] ?? ["", "?", receiver.state];
+    const detail = look === "used" ? `${receiver.satellites} satellites` : state;
+    return make("li", look, make("i", "", sign), make("b", "", receiver.name), make("span", "", detail));
+  }));
+}
+
+export function showGlance(status) {
+  const fix = status.fix ?? {};
+  show(element("lat"), angle(fix.lat_deg, "NS"));
+  show(element("lon"), angle(fix.lon_deg, "EW"));
+  const heightM = fix.height_m == null ? null : fix.height_m - (fix.geoid_m ?? 0);
+  show(element("height-label"), fix.geoid_m == null ? "Height, ellipsoid" : "Height above the sea");
+  show(element("height"), measure(heightM, "length", aviation ? 0 : 1));
+  const course = String(Math.round(fix.course_deg) % 360).padStart(3, "0");
+  show(element("speed-label"), fix.course_deg == null ? "Speed" : `Speed, course ${course}°`);
+  show(element("speed"), measure(fix.speed_mps, "speed", fix.speed_mps < 2.7 ? 1 : 0));
+  for (const value of document.querySelectorAll("dd")) value.classList.toggle("unknown", value.textContent === "–");
+  show(element("mode"), MODES[fix.mode] ?? "");
+  showLevel("hpl", fix.hpl_m, status.alert_limits?.horizontal_m);
+  showLevel("vpl", fix.vpl_m, status.alert_limits?.vertical_m);
+  showBar(fix, status.receivers);
+}
