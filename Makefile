@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench figures endurance load
+.PHONY: demo test lint bench figures endurance load image image-test
 
 demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
@@ -25,6 +25,13 @@ endurance: .venv/dev-installed
 
 load: .venv/dev-installed
 	$(BIN)/python -m benchmarks.page_load
+
+# As root: make image BASE=raspios-lite-arm64.img.xz
+image:
+	image/build.sh "$(BASE)" "$(or $(OUT),tribar.img.xz)"
+
+image-test: .venv/dev-installed
+	$(BIN)/pytest --exitfirst --capture=no --verbose tests/image/boot_trial.py $(ARGS)
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Tribar needs Python 3.11 or later")'

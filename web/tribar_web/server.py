@@ -1,13 +1,16 @@
 """Serves the app under waitress."""
 
+import http.client
 import logging
 import socket
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
+from urllib.parse import urlsplit
 
 from waitress.server import create_server
 
+from tribar.appliance import system
 from tribar.errors import TribarError, cause
 from tribar_web import downloads
 from tribar_web.app import create_app
@@ -16,19 +19,15 @@ from tribar_web.site import Site
 _MAX_REQUEST_BYTES = 65_536
 _HELD_ANSWER_BYTES = 1 << 19  # under the size at which waitress would write to the card
 _CLIENT_PATIENCE_MS = 60_000
+_OWN_PATIENCE_S = 10
 
 
 @contextmanager
 def serving(site: Site) -> Iterator[str]:
     """Serves from other threads, which end with the process, and gives the page's address."""
-    host, port = site.settings["web.host"], site.settings["web.port"]
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
-    try:
-        listener = socket.create_server((host, port), family=family)
-    except (OSError, TypeError) as error:
-        raise TribarError(
-            f"cannot serve on {host}, port {port}: {cause(error)}. Choose another host or port"
-        ) from error
+    listener = system.handed_socket() or _listen(
+        site.settings["web.host"], site.settings["web.port"]
+    )
     if hasattr(socket, "TCP_USER_TIMEOUT"):  # a phone that has left must not keep its download
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _CLIENT_PATIENCE_MS)
     # Waitress warns whenever a request has to queue, which is harmless here.
@@ -43,5 +42,24 @@ def serving(site: Site) -> Iterator[str]:
         max_request_body_size=_MAX_REQUEST_BYTES,
     )
     threading.Thread(target=server.run, name="web", daemon=True).start()
-    shown_host = f"[{host}]" if ":" in host else host
-    yield f"http://{shown_host}:{listener.getsockname()[1]}/"
+    host, port = listener.getsockname()[:2]
+    yield f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+
+
+def answers(url: str) -> bool:
+    """Whether a visitor would get the status now."""
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=_OWN_PATIENCE_S)
+    with suppress(OSError, http.client.HTTPException), closing(connection):
+        connection.request("GET", "/api/status")
+        return connection.getresponse().status == 200
+    return False
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except (OSError, TypeError) as error:
+        raise TribarError(
+            f"cannot serve on {host}, port {port}: {cause(error)}. Choose another host or port"
+        ) from error

@@ -14,6 +14,7 @@ _GPS_EPOCH_UNIX_S = 315_964_800
 # A fix is up to two seconds old when it gets here, so a smaller error is left alone.
 _CLOCK_TOLERANCE_S = 5
 _POWER_OFF_PATIENCE_S = 20
+_FIRST_HANDED_DESCRIPTOR = 3
 
 
 def notify(state: str) -> None:
@@ -23,6 +24,16 @@ def notify(state: str) -> None:
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as sender:
             sender.setblocking(False)
             sender.sendto(state.encode(), "\0" + address[1:] if address[0] == "@" else address)
+
+
+def is_watched() -> bool:
+    return "WATCHDOG_USEC" in os.environ
+
+
+def handed_socket() -> socket.socket | None:
+    """The one that systemd has opened for this process."""
+    is_ours = os.environ.get("LISTEN_PID") == str(os.getpid())
+    return socket.socket(fileno=_FIRST_HANDED_DESCRIPTOR) if is_ours else None
 
 
 class Clock:

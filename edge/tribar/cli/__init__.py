@@ -7,7 +7,7 @@ from typing import NoReturn
 import click
 
 from tribar.cli.copying import pull, stick
-from tribar.cli.device import demo, run, web
+from tribar.cli.device import demo, prepare, run, web
 from tribar.cli.doctor import doctor
 from tribar.cli.export import export
 from tribar.cli.sbas import sbas
@@ -16,7 +16,7 @@ from tribar.cli.solve import solve
 from tribar.errors import SettingError, TribarError, cause
 
 
-@click.group(commands=[demo, run, web, doctor, solve, export, stick, pull, simulate, sbas])
+@click.group(commands=[demo, run, web, prepare, doctor, solve, export, stick, pull, simulate, sbas])
 @click.version_option(package_name="tribar")
 def tribar() -> None:
     """A checked SBAS position from three GPS receivers on a bar."""

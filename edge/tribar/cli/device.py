@@ -1,4 +1,4 @@
-"""tribar run, tribar web and tribar demo. Each imports only what it needs, to save memory."""
+"""tribar run, web, prepare and demo. Each imports only what it needs, to save memory."""
 
 from pathlib import Path
 
@@ -7,6 +7,8 @@ import click
 from tribar.cli.common import PATH, chosen_settings, settings_options, stop_on_signal
 from tribar.settings.page_changes import PageChanges
 from tribar.settings.reading import read_overrides
+
+_WEB_CHECK_S = 5
 
 
 @click.command()
@@ -31,7 +33,7 @@ def web(config: Path | None, overrides: tuple[str, ...]) -> None:
     """Serve the page, until stopped."""
     from tribar.appliance import system
     from tribar.settings.last_good import device_settings
-    from tribar_web.server import serving
+    from tribar_web.server import answers, serving
     from tribar_web.site import Site
 
     def changes() -> PageChanges:
@@ -43,7 +45,27 @@ def web(config: Path | None, overrides: tuple[str, ...]) -> None:
         click.echo(trouble, err=True)
     with serving(Site(settings, changes, system.power_off)) as url:
         click.echo(f"The page is at {url}", err=True)
-        stop.wait()
+        system.notify("READY=1")
+        while not stop.wait(_WEB_CHECK_S):
+            if system.is_watched() and answers(url):
+                system.notify("WATCHDOG=1")
+
+
+@click.command()
+@click.option("--run", "run_folder", type=PATH, default="/run", metavar="DIR", help="[/run]")
+@settings_options
+def prepare(run_folder: Path, config: Path | None, overrides: tuple[str, ...]) -> None:
+    """Make the device's own password and PIN, and the hotspot's settings."""
+    from tribar.appliance.hotspot import write_hotspot
+    from tribar.settings.access import make_access
+    from tribar.settings.last_good import device_settings
+
+    if config is None:
+        raise click.UsageError("--config is needed, since the password is kept beside it")
+    try:
+        make_access(config)
+    finally:  # the owner's own name and password work without that file
+        write_hotspot(device_settings(config, read_overrides(overrides))[0], run_folder)
 
 
 @click.command()

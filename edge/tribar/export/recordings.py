@@ -2,9 +2,9 @@
 
 import heapq
 import re
+import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 
 from tribar.core.decode.records import Epoch, SbasBlock, Subframe
@@ -26,6 +26,7 @@ from tribar.offline.job import restore_files
 Files = Iterator[tuple[str, Iterable[bytes]]]
 _Source = Callable[[Progress], Iterable[bytes | Epoch]]
 
+_BLOCK = struct.Struct("<Bq29s")
 _MAX_STEM_CHARS = 48
 _REPEAT_WINDOW_NS = 60 * SECOND
 
@@ -46,19 +47,15 @@ def raw_files(log: LogReader, progress: Progress) -> Files:
 def rinex_files(log: LogReader, progress: Progress) -> Files:
     """Each receiver's observations, then the ephemerides and SBAS blocks that any of them heard."""
     with tempfile.TemporaryDirectory() as folder:
-        heard = _Heard()
+        heard = _Heard(Path(folder))
         sources = _sources(log, Path(folder), heard)
-        steps = len(sources) + 1
         names = _file_names(f"{name}.obs" for name in log.receiver_names())
         for k, (name, source) in enumerate(zip(names, sources, strict=False)):
-            epochs = heard.noting(_epochs(source(part_of(progress, k, steps))))
+            epochs = heard.noting(_epochs(source(part_of(progress, k, len(sources)))))
             yield name, map(str.encode, observation_text(name.removesuffix(".obs"), epochs))
         ephemerides = sorted(heard.ephemerides.values(), key=lambda e: (e.toc_ns, e.prn))
         yield "gps.nav", map(str.encode, navigation_text(ephemerides, heard.klobuchar))
-        last_step = part_of(progress, steps - 1, steps)
-        blocks = [_blocks(source(last_step)) for source in sources]
-        blocks += [read_blocks(path) for path in heard.sbas_files]
-        merged = heapq.merge(*blocks, key=lambda block: block.sent_ns)
+        merged = heapq.merge(*heard.blocks, key=lambda block: block.sent_ns)
         yield "sbas.ems", (ems_line(block).encode() for block in _once_each(merged))
 
 
@@ -66,26 +63,38 @@ def part_of(progress: Progress, step: int, steps: int) -> Progress:
     return lambda fraction: progress((step + fraction) / steps)
 
 
-@dataclass
 class _Heard:
-    ephemerides: dict[tuple[int, int, int], Ephemeris] = field(default_factory=dict)
-    klobuchar: Klobuchar | None = None
-    sbas_files: list[Path] = field(default_factory=list)
+    """SBAS blocks wait in files, since there are too many to hold."""
+
+    def __init__(self, folder: Path) -> None:
+        self.ephemerides: dict[tuple[int, int, int], Ephemeris] = {}
+        self.klobuchar: Klobuchar | None = None
+        self.blocks: list[Iterator[SbasBlock]] = []
+        self._folder = folder
 
     def add(self, item: Ephemeris | Klobuchar) -> None:
-        if isinstance(item, Ephemeris):
-            if item.plausible():
-                self.ephemerides[item.prn, item.iode, item.toe_ns] = item
-        elif any(item.coefficients):
-            self.klobuchar = self.klobuchar or item
+        if isinstance(item, Klobuchar):
+            self.klobuchar = self.klobuchar or (item if any(item.coefficients) else None)
+        elif item.plausible():
+            self.ephemerides[item.prn, item.iode, item.toe_ns] = item
 
     def noting(self, epochs: Iterable[Epoch]) -> Iterator[Epoch]:
-        store = GpsStore()
-        for epoch in epochs:
-            for message in epoch.messages:
-                if isinstance(message, Subframe):
-                    self.add(store.add_subframe(message, epoch.tag_ns) or store.klobuchar)
-            yield epoch
+        store, path = GpsStore(), self._folder / f"blocks-{len(self.blocks)}"
+        with path.open("wb") as file:
+            for epoch in epochs:
+                for message in epoch.messages:
+                    if isinstance(message, Subframe):
+                        self.add(store.add_subframe(message, epoch.tag_ns) or store.klobuchar)
+                    else:
+                        file.write(_BLOCK.pack(message.prn, message.sent_ns, message.data))
+                yield epoch
+        self.blocks.append(_held_blocks(path))
+
+
+def _held_blocks(path: Path) -> Iterator[SbasBlock]:
+    with path.open("rb") as file:
+        while record := file.read(_BLOCK.size):
+            yield SbasBlock(*_BLOCK.unpack(record))
 
 
 def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
@@ -101,7 +110,7 @@ def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
     for path in inputs.navigation:
         for _, item in read_navigation(path):
             heard.add(item)
-    heard.sbas_files += inputs.sbas
+    heard.blocks += map(read_blocks, inputs.sbas)
     if inputs.log:
         return _sources(LogReader(inputs.log), Path(tempfile.mkdtemp(dir=folder)), heard)
     return [from_file(*file) for file in inputs.receivers]
@@ -116,12 +125,6 @@ def _epochs(pieces: Iterable[bytes | Epoch]) -> Iterator[Epoch]:
     for piece in pieces:
         yield from decoder.feed(piece) if isinstance(piece, bytes) else [piece]
     yield from decoder.flush()
-
-
-def _blocks(pieces: Iterable[bytes | Epoch]) -> Iterator[SbasBlock]:
-    for epoch in _epochs(pieces):
-        blocks = [message for message in epoch.messages if isinstance(message, SbasBlock)]
-        yield from sorted(blocks, key=lambda block: block.sent_ns)
 
 
 def _once_each(blocks: Iterable[SbasBlock]) -> Iterator[SbasBlock]:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tribar.errors import SettingError, TribarError, cause
 from tribar.formats.saving import write_durably
+from tribar.settings.access import with_access
 from tribar.settings.derived import bar_names, bar_offsets_m, expanded
 from tribar.settings.reading import read_text, valid_part
 from tribar.settings.table import Settings, with_defaults
@@ -27,6 +28,11 @@ def device_settings(
     """
     if path is None:
         return _fitting(overrides), ""
+    settings, trouble = _from_file(path, overrides, remember)
+    return with_access(settings, path), trouble
+
+
+def _from_file(path: Path, overrides: Settings, remember: bool) -> tuple[Settings, str]:
     last_good = _recall(path)
     try:
         text = read_text(path)

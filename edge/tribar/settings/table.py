@@ -80,6 +80,16 @@ def _is_page_pin(value: Any) -> bool:
     return type(value) in (str, int) and bool(re.fullmatch(r"|[0-9]{4,12}", str(value)))
 
 
+def _matching(pattern: str, expected: str, is_secret: bool = False) -> Setting:
+    """Text that is empty by default."""
+
+    def accepts(value: Any) -> bool:
+        is_text = value == "" or _is_text(value)
+        return is_text and bool(re.fullmatch(f"|{pattern}".encode(), value.encode()))
+
+    return Setting("", f'{expected} in quotes, or ""', accepts, is_secret)
+
+
 def _outputs() -> Setting:
     return Setting(
         [],
@@ -141,6 +151,11 @@ SETTINGS = {
     "web.host": Setting("127.0.0.1", "an address", _is_text),
     "web.port": _whole(8080, 0, 65_535),
     "web.pin": Setting("", '4 to 12 digits in quotes, or ""', _is_page_pin, is_secret=True),
+    "wifi.country": _matching("[A-Za-z]{2}", "a country's two letters"),
+    "wifi.name": _matching(".{1,32}", "a name of up to 32 bytes"),
+    "wifi.password": _matching("[ -~]{8,63}", "8 to 63 plain letters, digits or signs", True),
+    "wifi.channel": _whole(6, 1, 11),
+    "wifi.offer_gateway": _switch(True),
 }
 
 

@@ -1,0 +1,70 @@
+#!/usr/bin/env bash
+# Runs the installer on a Raspberry Pi OS or Tribar disk, in place. Logs and settings stay.
+# Usage: sudo image/apply.sh CARD|IMAGE
+set -euo pipefail
+here=$(cd "$(dirname "$0")" && pwd)
+
+fail() {
+    echo "apply.sh: $*" >&2
+    exit 1
+}
+
+(($# == 1)) || fail "give one card, such as /dev/sdb, or one image file"
+((EUID == 0)) || fail "run it with sudo"
+[[ -b $1 || -f $1 ]] || fail "$1: no such card or file"
+for tool in sfdisk mcopy mkfs.ext4 python3; do
+    command -v $tool >/dev/null || fail "$tool is missing. Install fdisk, mtools, e2fsprogs and python3"
+done
+if [[ -b $1 && -n $(lsblk --noheadings --output MOUNTPOINT "$1" | tr -d '[:space:]') ]]; then
+    fail "$1 is mounted. Unmount its partitions first"
+fi
+# In a mount namespace of its own, so that no mount outlives it.
+[[ ${TRIBAR_UNSHARED-} ]] || TRIBAR_UNSHARED=1 exec unshare --mount "$0" "$@"
+
+disk=$(losetup --find --show --partscan "$1")
+work=$(mktemp -d)
+root=$work/root
+clean_up() {
+    ! mountpoint -q "$root" || umount --recursive "$root"
+    losetup --detach "$disk"
+    rm -rf --one-file-system "$work"
+}
+trap clean_up EXIT
+
+partx --update "$disk" || true # for a kernel that does not read partition tables itself
+export MTOOLS_SKIP_CHECK=1
+mdir -i "${disk}p1" ::config.txt ::cmdline.txt &>/dev/null || fail "$1: not a Raspberry Pi OS disk"
+"$here/partition.sh" "$disk"
+mkdir "$root" "$work/boot" "$work/before"
+mount "${disk}p2" "$root"
+
+# The boot partition goes through mtools, since not every host's kernel has FAT.
+mcopy -s -m -i "${disk}p1" '::*' "$work/boot/"
+cp -a "$work/boot/." "$work/before"
+mount --bind "$work/boot" "$root/boot/firmware"
+mount -t proc proc "$root/proc"
+mount --bind /dev "$root/dev"
+mount -t tmpfs tmpfs "$root/run"
+mkdir "$root/run/source" "$root/run/NetworkManager"
+mount --bind -o ro "$here/.." "$root/run/source"
+cp /etc/resolv.conf "$root/run/NetworkManager/"
+ln -sf /run/NetworkManager/resolv.conf "$root/etc/resolv.conf"
+
+# The way to the package servers is the host's.
+environment=(PATH=/usr/sbin:/usr/bin LC_ALL=C.UTF-8 HOME=/run SYSTEMD_OFFLINE=1)
+for name in http_proxy https_proxy no_proxy PIP_INDEX_URL; do
+    [[ -z ${!name-} ]] || environment+=("$name=${!name}")
+done
+if [[ ${PIP_CERT-} ]]; then
+    cp "$PIP_CERT" "$root/run/pip-cert"
+    environment+=(PIP_CERT=/run/pip-cert)
+fi
+python3 "$here/emulated.py" chroot "$root" /usr/bin/env -i "${environment[@]}" \
+    /run/source/image/install.sh --in-chroot
+
+cd "$work/boot"
+find . -type f -printf '%P\0' | while IFS= read -r -d '' file; do
+    cmp -s "$file" "../before/$file" || mcopy -o -i "${disk}p1" "$file" "::$file"
+done
+cd /
+sync

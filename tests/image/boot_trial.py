@@ -1,0 +1,248 @@
+"""The real installer on a stand-in for Raspberry Pi OS, booted under QEMU: make image-test
+
+It takes about an hour, so it is not part of `make test`. The steps run in order, on one card.
+"""
+
+import json
+import os
+import random
+import re
+import time
+import tomllib
+import urllib.request
+from pathlib import Path
+
+import pytest
+
+from tests.image.machine import Machine, eventually, partitions, read_fat, run, write_fat
+from tests.support.commands import fetch, query, tribar
+from tests.support.device import rig
+from tests.support.needs import ROOT, lacking
+
+WORK = Path(os.environ.get("TRIBAR_IMAGE_WORK", ROOT / "build/image-test"))
+CARD, STICK = WORK / "card.img", WORK / "stick.img"
+CARD_BYTES = 8 << 30
+CUTS = 5
+PORTS = ["/dev/ttyS0", "/dev/ttyS1", "/dev/ttyS2"]
+SETTINGS = f"[wifi]\r\ncountry = 'de'\r\n[receivers]\r\nports = {PORTS}\r\n".encode("utf-8-sig")
+DHCP_SCRIPT = r"#!/bin/sh\n[ $1 != bound ] || ip addr add $ip/24 dev $interface; echo via $router."
+
+
+class Device:
+    """The machine with its receivers, which lose their power together."""
+
+    def __init__(self):
+        self.machine = self._rig = None
+
+    def power_on(self):
+        self.cut_power()
+        start_s = time.monotonic()
+        self._rig = rig(WORK, *["NEO-M8T"] * 3).__enter__()
+        self.machine = Machine(CARD, self._rig.ports, WORK)
+        status = self.status(lambda status: status["fix"] and status["log"]["name"])
+        print(f"\nthe page has a fix {time.monotonic() - start_s:.0f} s after power-on")
+        return status
+
+    def cut_power(self):
+        for part in filter(None, (self.machine, self._rig)):
+            part.__exit__()
+        self.machine = self._rig = None
+
+    def get(self, route):
+        return json.loads(fetch(self.machine.url + route))
+
+    def status(self, accepts):
+        return eventually(lambda: accepts(status := self.get("api/status")) and status)
+
+    def post(self, route, **body):
+        data = json.dumps({"pin": access()["web"]["pin"], **body}).encode()
+        fetch(
+            urllib.request.Request(
+                self.machine.url + route, data, {"Content-Type": "application/json"}
+            )
+        )
+
+    def stick_says(self, state):
+        return self.status(lambda s: s["stick"] and s["stick"]["state"] in (state, "failed"))[
+            "stick"
+        ]
+
+    def unplug(self):
+        self.machine.unplug()
+        self.status(lambda status: not status["stick"])
+
+
+def access():
+    return tomllib.loads(read_fat(CARD, "tribar-access.txt").decode())
+
+
+def root_checksum():
+    start, size = partitions(CARD)[1]
+    return run("sh", "-c", f"tail -c +{start + 1} {CARD} | head -c {size} | cksum")
+
+
+def new_stick(kind, megabytes=64):
+    STICK.write_bytes(b"")
+    os.truncate(STICK, megabytes << 20)
+    run("sfdisk", "--quiet", STICK, input=b"2048,,c")
+    device = run("losetup", "--find", "--show", "--offset", 1 << 20, STICK, text=True).strip()
+    run(f"mkfs.{kind}", *["-F32", "-s1"] * (kind == "vfat"), device)
+    run("losetup", "--detach", device)
+
+
+@pytest.fixture(scope="module")
+def device():
+    if os.geteuid() != 0:
+        lacking("building an image takes root")
+    WORK.mkdir(parents=True, exist_ok=True)
+    if not (WORK / "base.img").exists():  # kept, since it holds nothing of Tribar
+        run("bash", ROOT / "tests/image/stand-in.sh", WORK)
+    if not os.environ.get("TRIBAR_IMAGE_BUILT"):
+        (WORK / "tribar.img.xz").unlink(missing_ok=True)
+        run("bash", ROOT / "image/build.sh", WORK / "base.img", WORK / "tribar.img.xz")
+    run("sha256sum", "--check", "tribar.img.xz.sha256", cwd=WORK)
+    run("sh", "-c", f"xz --decompress --stdout {WORK}/tribar.img.xz > {CARD}")
+    os.truncate(CARD, CARD_BYTES)
+    write_fat(CARD, "tribar.toml", SETTINGS)
+    made = Device()
+    made.root_as_flashed = root_checksum()
+    yield made
+    made.cut_power()
+
+
+def test_the_first_start_reaches_an_sbas_fix(device):
+    device.power_on()
+    status = device.status(lambda status: status["verdict"] == "good")
+    assert (status["fix"]["mode"], status["warnings"]) == ("sbas", [])
+    assert [each["baud"] for each in status["receivers"]] == [115_200] * 3
+    assert status["board"]["free_mb"] > 0.9 * (CARD_BYTES - partitions(CARD)[2][0]) / 1e6
+    assert "<title>Tribar</title>" in fetch(device.machine.url)
+
+
+def test_the_system_is_as_promised(device):
+    shell = device.machine.shell
+    assert shell("systemctl is-system-running --wait || systemctl --failed") == "running"
+    assert shell(
+        "for m in / /boot/firmware /data; do findmnt -no VFS-OPTIONS $m | cut -c1-2; done"
+    ).split() == ["ro", "ro", "rw"]
+    assert shell("date +%F") == "2026-01-07"  # from the simulated sky
+    assert re.findall(r":(\d+) ", shell("ss -Htln")) == ["80"]
+    assert shell("cut -d: -f2 /etc/shadow | grep -vc '^[!*]' || true") == "0"
+    assert shell("cat /sys/class/watchdog/watchdog0/state") == "active"
+    assert "tribar.local" in shell(
+        "systemctl show -P StatusText avahi-daemon; busybox ps | grep avahi"
+    )
+    for unit, capabilities in (("tribar", 1 << 25), ("tribar-web", 0)):
+        process = shell(f"cat /proc/$(systemctl show -P MainPID {unit})/status")
+        assert re.search(r"Uid:\s+(\d+)", process)[1] == shell("id -u tribar")
+        assert int(re.search(r"CapEff:\s+(\w+)", process)[1], 16) == capabilities
+    for verb in ("reboot", "restart tribar", "start tribar-mount@vda1"):
+        shell(f"! runuser -u tribar -- systemctl --no-ask-password {verb}")
+    shell("udevadm verify /etc/udev/rules.d/90-tribar.rules")
+    assert "FIX" not in shell("runuser -u tribar -- /usr/local/bin/tribar-device doctor")
+
+
+def test_a_phone_joins_the_hotspot_and_a_laptop_the_usb_link(device):
+    """On the kernel's simulated radios and USB port, with the visitor in a namespace of its own."""
+    shell, wifi = device.machine.shell, access()["wifi"]
+    inside = "ip netns exec visitor"
+    shell("modprobe mac80211_hwsim radios=2 && modprobe dummy_hcd && ip netns add visitor")
+    eventually(lambda: "type AP" in shell("iw dev wlan0 info"), 120)
+    eventually(lambda: "cdc_ncm" in shell("ls -l /sys/class/net/*/device/driver"), 120)
+    shell("udevadm settle; iw phy phy1 set netns name visitor")
+    cable = shell("grep -l 02:54:52:42:52:02 /sys/class/net/*/address").split("/")[4]
+    shell(f"ip link set {cable} netns visitor; {inside} ip link set {cable} up")
+    shell(f"wpa_passphrase {wifi['name']} {wifi['password']} > /run/phone.conf")
+    shell(f"{inside} wpa_supplicant -B -i wlan1 -c /run/phone.conf -f /run/phone.log")
+    shell(f"printf '{DHCP_SCRIPT}' > /tmp/dhcp; chmod +x /tmp/dhcp")
+    for link, address, gateway in (("wlan1", "10.42.0.1", "10.42.0.1"), (cable, "10.42.1.1", "")):
+        lease = shell(f"{inside} busybox udhcpc -i {link} -n -q -t 20 -s /tmp/dhcp")
+        assert lease.endswith(f"via {gateway}.")
+        assert '"verdict"' in shell(f"{inside} busybox wget -qO- http://{address}/api/status")
+    assert "PTK=CCMP" in shell("cat /run/phone.log")
+    assert "country DE" in shell("iw reg get")
+
+
+@pytest.mark.parametrize("kind", ["exfat", "vfat"])
+def test_a_stick_receives_the_logs(device, kind, tmp_path):
+    new_stick(kind)
+    device.machine.plug(STICK)
+    assert device.stick_says("done")["message"] == "1 log copied. Safe to remove."
+    assert "tribar-stick" not in device.machine.shell("cat /proc/*/mounts 2>&1; true")
+    device.unplug()
+    if kind == "vfat":
+        run("mcopy", "-i", f"{STICK}@@1M", "::tribar/*", tmp_path)
+        assert sorted(path.suffix for path in tmp_path.iterdir()) == [".csv", ".gpx", ".sqlite"]
+        assert query(next(tmp_path.glob("*.sqlite")), "SELECT 1 FROM fixes WHERE mode = 'sbas'")
+
+
+def test_sticks_that_are_full_read_only_foreign_or_pulled(device):
+    def says(**options):
+        device.machine.plug(STICK, **options)
+        message = device.stick_says("done")["message"]
+        device.unplug()
+        return message
+
+    new_stick("vfat")
+    assert says(read_only=True).startswith("The stick is read-only.")
+    run("mcopy", "-i", f"{STICK}@@1M", "-", "::film", input=bytes(62 * 2**20 - 100_000))
+    assert says().startswith("The stick is full.")
+    new_stick("ext4")
+    assert "Format it as FAT32 or exFAT" in says()
+
+    new_stick("vfat")
+    device.machine.plug(STICK, write_bytes_a_second=20_000)
+    device.status(lambda status: status["stick"] and status["stick"]["progress"] > 0)
+    assert "noexec" in device.machine.shell("findmnt -no OPTIONS /run/tribar-stick/sd*")
+    device.machine.unplug()
+    assert device.stick_says("done")["message"].startswith("The stick was removed too early.")
+    names = run("mdir", "-b", "-s", "-i", f"{STICK}@@1M", "::", text=True)
+    assert ".sqlite\n" not in names
+    device.machine.plug(STICK)
+    device.status(lambda status: status["stick"] and status["stick"]["state"] == "done")
+    device.unplug()
+
+
+def test_the_watchdogs_restart_a_stalled_solver_and_page(device):
+    for unit in ("tribar", "tribar-web"):
+        device.machine.shell(f"systemctl kill --signal=STOP {unit}")
+        restarts = f"systemctl show -P NRestarts {unit}"
+        eventually(lambda restarts=restarts: device.machine.shell(restarts) == "1", 300)
+    device.status(lambda status: not status["stale"] and status["log"]["name"].endswith("2.sqlite"))
+
+
+def test_power_cuts(device, tmp_path):
+    first_access, chance = access(), random.Random(1)
+    for _ in range(CUTS):
+        time.sleep(chance.uniform(3, 10))
+        seen = device.status(lambda status: not status["stale"])
+        device.cut_power()
+        assert device.power_on()["warnings"] == []
+        assert "fsck" in device.machine.shell("journalctl -b | grep 'tribar-data.*check forced'")
+        assert tribar("pull", device.machine.url, "--out", tmp_path).returncode == 0
+        for log in tmp_path.glob("*.sqlite"):
+            assert query(log, "PRAGMA integrity_check") == [{"integrity_check": "ok"}]
+        (cut,) = tmp_path.glob(seen["log"]["name"].replace(".", "-*."))
+        kept = query(cut, "SELECT gps_tow_s FROM fixes ORDER BY id")[-1]["gps_tow_s"]
+        print(f"{cut.name} ends {seen['fix']['gps_tow_s'] - kept:.0f} s before the last fix shown")
+        assert seen["fix"]["gps_tow_s"] - kept <= 2
+    assert len(list(tmp_path.glob("*.sqlite"))) == CUTS + 2
+    assert access() == first_access
+
+
+def test_the_page_changes_a_setting_and_shuts_down_and_the_root_was_never_written(device):
+    device.post("api/settings", settings={"alert.horizontal_m": 33})
+    device.status(lambda status: status["alert_limits"]["horizontal_m"] == 33)
+    device.post("api/shutdown")
+    assert device.machine.process.wait(300) == 0
+    assert root_checksum() == device.root_as_flashed
+
+
+def test_an_update_keeps_logs_and_settings(device):
+    files = ("tribar.toml", "tribar-access.txt", "config.txt", "cmdline.txt")
+    before = [read_fat(CARD, name) for name in files]
+    device.cut_power()
+    run("bash", ROOT / "image/apply.sh", CARD)
+    assert [read_fat(CARD, name) for name in files] == before
+    assert device.power_on()["alert_limits"]["horizontal_m"] == 33
+    assert len(device.get("api/logs")["logs"]) == CUTS + 3
