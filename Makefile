@@ -42,7 +42,7 @@ $(BIN)/pip:
 	@touch $@
 
 .venv/dev-installed: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[desk,dev]'
 	@touch $@ .venv/run-installed
 
 # Without npm, the tests that need MicroPython skip.

@@ -33,13 +33,14 @@ trap clean_up EXIT
 
 partx --update "$disk" || true # for a kernel that does not read partition tables itself
 export MTOOLS_SKIP_CHECK=1
-mdir -i "${disk}p1" ::config.txt ::cmdline.txt &>/dev/null || fail "$1: not a Raspberry Pi OS disk"
+fat=$(realpath "$1")@@$((512 * $(partx --noheadings --nr 1 --output START "$disk" || echo 0)))
+mdir -i "$fat" ::config.txt ::cmdline.txt &>/dev/null || fail "$1: not a Raspberry Pi OS disk"
 "$here/partition.sh" "$disk"
 mkdir "$root" "$work/boot" "$work/before"
 mount "${disk}p2" "$root"
 
 # The boot partition goes through mtools, since not every host's kernel has FAT.
-mcopy -s -m -i "${disk}p1" '::*' "$work/boot/"
+mcopy -s -m -i "$fat" '::*' "$work/boot/"
 cp -a "$work/boot/." "$work/before"
 mount --bind "$work/boot" "$root/boot/firmware"
 mount -t proc proc "$root/proc"
@@ -64,7 +65,7 @@ python3 "$here/emulated.py" chroot "$root" /usr/bin/env -i "${environment[@]}" \
 
 cd "$work/boot"
 find . -type f -printf '%P\0' | while IFS= read -r -d '' file; do
-    cmp -s "$file" "../before/$file" || mcopy -o -i "${disk}p1" "$file" "::$file"
+    cmp -s "$file" "../before/$file" || mcopy -o -i "$fat" "$file" "::$file"
 done
 cd /
 sync

@@ -75,10 +75,11 @@ install_services() {
 # Logins, whatever waits for a keyboard or a network, probes serial ports, or writes to the root.
 switch_off_the_rest() {
     systemctl --quiet mask ssh.{service,socket} {sshswitch,regenerate_ssh_host_keys,sshd-keygen}.service \
-        {userconfig,systemd-firstboot,ModemManager,rpi-resize,resize2fs_once,dphys-swapfile}.service \
+        {userconfig,systemd-firstboot,hostapd,ModemManager,rpi-resize,resize2fs_once,dphys-swapfile}.service \
         {systemd-networkd,NetworkManager}-wait-online.service {rpi-eeprom-update,fake-hwclock}.service \
         {apt-daily,apt-daily-upgrade,man-db,logrotate,dpkg-db-backup,e2scrub_all}.timer
-    mkdir -p /etc/cloud /etc/rpi/swap.conf.d
+    mkdir -p /etc/cloud /etc/rpi/swap.conf.d /etc/systemd/system-generators
+    ln -sf /dev/null /etc/systemd/system-generators/systemd-ssh-generator
     touch /etc/cloud/cloud-init.disabled
     printf '[Main]\nMechanism=none\n' >/etc/rpi/swap.conf.d/90-tribar.conf
 }

@@ -37,8 +37,11 @@ class Device:
     def power_on(self):
         self.cut_power()
         start_s = time.monotonic()
-        self._rig = rig(WORK, *["NEO-M8T"] * 3).__enter__()
-        self.machine = Machine(CARD, self._rig.ports, WORK)
+        receivers = rig(WORK, *["NEO-M8T"] * 3)
+        self.machine = Machine(CARD, receivers.ports, WORK)
+        assert self.machine.shell("systemctl is-system-running --wait") == "running"
+        # Not sooner: a terminal would keep old data, which a UART that nobody reads has lost.
+        self._rig = receivers.__enter__()
         status = self.status(lambda status: status["fix"] and status["log"]["name"])
         print(f"\nthe page has a fix {time.monotonic() - start_s:.0f} s after power-on")
         return status
@@ -90,6 +93,13 @@ def new_stick(kind, megabytes=64):
     run("losetup", "--detach", device)
 
 
+def flash():
+    (WORK / "tribar.img.xz").unlink(missing_ok=True)
+    run("bash", ROOT / "image/build.sh", WORK / "base.img", WORK / "tribar.img.xz")
+    run("sha256sum", "--check", "tribar.img.xz.sha256", cwd=WORK)
+    run("sh", "-c", 'xz --decompress --stdout tribar.img.xz > "$0"', CARD, cwd=WORK)
+
+
 @pytest.fixture(scope="module")
 def device():
     if os.geteuid() != 0:
@@ -97,11 +107,7 @@ def device():
     WORK.mkdir(parents=True, exist_ok=True)
     if not (WORK / "base.img").exists():  # kept, since it holds nothing of Tribar
         run("bash", ROOT / "tests/image/stand-in.sh", WORK)
-    if not os.environ.get("TRIBAR_IMAGE_BUILT"):
-        (WORK / "tribar.img.xz").unlink(missing_ok=True)
-        run("bash", ROOT / "image/build.sh", WORK / "base.img", WORK / "tribar.img.xz")
-    run("sha256sum", "--check", "tribar.img.xz.sha256", cwd=WORK)
-    run("sh", "-c", f"xz --decompress --stdout {WORK}/tribar.img.xz > {CARD}")
+    flash()
     os.truncate(CARD, CARD_BYTES)
     write_fat(CARD, "tribar.toml", SETTINGS)
     made = Device()
@@ -121,7 +127,7 @@ def test_the_first_start_reaches_an_sbas_fix(device):
 
 def test_the_system_is_as_promised(device):
     shell = device.machine.shell
-    assert shell("systemctl is-system-running --wait || systemctl --failed") == "running"
+    assert shell("systemctl is-system-running") == "running"
     assert shell(
         "for m in / /boot/firmware /data; do findmnt -no VFS-OPTIONS $m | cut -c1-2; done"
     ).split() == ["ro", "ro", "rw"]

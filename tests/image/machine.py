@@ -8,12 +8,15 @@ import os
 import re
 import socket
 import subprocess
+import threading
 import time
+from base64 import b64encode
 from contextlib import suppress
 
 from tests.support.needs import tool
 
-BOOT_PATIENCE_S = 900
+BOOT_PATIENCE_S = 400
+LISTENING = "server=on,wait=off"
 
 
 def run(name, *arguments, **options):
@@ -57,6 +60,7 @@ class Machine:
         self.url = f"http://127.0.0.1:{port}/"
         words = re.sub(r"console=\S+", "", read_fat(image, "cmdline.txt").decode()).split()
         words += ["console=ttyAMA0", "quiet", "systemd.debug_shell=ttyAMA0", "systemd.getty_auto=0"]
+        words += ["loglevel=1"]
         uarts = ",".join(f"chardev{k + 1}=uart{k}" for k in range(len(ports)))
         arguments = {
             "-machine": "virt",
@@ -68,9 +72,11 @@ class Machine:
             "-initrd": folder / "initramfs8",
             "-append": " ".join(words),
             "-drive": f"if=virtio,format=raw,file={image}",
-            "-nic": f"user,model=virtio-net-pci,restrict=on,hostfwd=tcp:127.0.0.1:{port}-:80",
-            "-serial": f"unix:{folder}/console,server=on,wait=off",
-            "-qmp": f"unix:{folder}/monitor,server=on,wait=off",
+            "-device": "virtio-net-pci,netdev=lan,romfile=",
+            "-netdev": f"user,id=lan,restrict=on,hostfwd=tcp:127.0.0.1:{port}-:80",
+            "-chardev": f"socket,id=tty,path={folder}/console,logfile={folder}/log,{LISTENING}",
+            "-serial": "chardev:tty",
+            "-qmp": f"unix:{folder}/monitor,{LISTENING}",
         }
         command = [tool("qemu-system-aarch64"), "-no-reboot"]
         command += [str(word) for pair in arguments.items() for word in pair]
@@ -80,6 +86,8 @@ class Machine:
             command += ["-device", device]
         self.process = subprocess.Popen(command)
         self._console, self._monitor = (self._connect(folder / n) for n in ("console", "monitor"))
+        self._heard = ""
+        threading.Thread(target=self._listen, daemon=True).start()
         self._answers = self._monitor.makefile()
         self._ask("qmp_capabilities")
 
@@ -94,13 +102,12 @@ class Machine:
 
     def shell(self, command):
         """Its output, which must come with the exit status 0."""
-        line = f"echo BEGIN$((1))!; ( {command} ) 2>&1 | cat; echo END${{PIPESTATUS[0]}}!\n"
+        eventually(lambda: "root@tribar" in self._heard)
+        start = len(self._heard)
+        script = f"echo {b64encode(command.encode()).decode()} | base64 -d"
+        line = f'echo BEGIN$((1)); bash -c "$({script})" 2>&1 | cat; echo END$PIPESTATUS.\n'
         self._console.sendall(line.encode())
-        heard = ""
-        while not (done := re.search(r"BEGIN1!(.*)END(\d+)!", heard, re.S)):
-            piece = self._console.recv(65_536)
-            assert piece, heard
-            heard += piece.decode(errors="replace").replace("\r", "")
+        done = eventually(lambda: re.search(r"BEGIN1(.*)END(\d+)\.", self._heard[start:], re.S))
         assert done[2] == "0", (command, done[1])
         return done[1].strip()
 
@@ -113,6 +120,12 @@ class Machine:
     def unplug(self):
         self._ask("device_del", id="usb-stick")
 
+    def _listen(self):
+        """All the time, because QEMU stands still while its console is not read."""
+        with suppress(OSError):
+            while piece := self._console.recv(65_536):
+                self._heard += piece.decode(errors="replace").replace("\r", "")
+
     def _ask(self, name, **arguments):
         self._monitor.sendall(json.dumps({"execute": name, "arguments": arguments}).encode())
         while not {"return", "error"} & (answer := json.loads(self._answers.readline())).keys():
@@ -122,5 +135,4 @@ class Machine:
     def _connect(self, path):
         connection = socket.socket(socket.AF_UNIX)
         eventually(lambda: self.process.poll() or connection.connect(str(path)) is None, 30)
-        connection.settimeout(BOOT_PATIENCE_S)
         return connection

@@ -1,6 +1,8 @@
 """Imports point toward the core, and the simulator stands apart from what it judges."""
 
 import ast
+import subprocess
+import sys
 
 import pytest
 
@@ -8,8 +10,8 @@ from tests.support.needs import ROOT
 
 # Each may import only itself and those before it.
 LAYERS = (
-    "core", "errors", "formats", "settings", "receivers", "live", "log", "offline", "export",
-    "analysis", "sim", "appliance", "api", "tribar_web", "cli", "__main__",
+    "core", "errors", "extras", "formats", "settings", "receivers", "live", "log", "offline",
+    "export", "analysis", "sim", "appliance", "api", "tribar_web", "cli", "__main__",
 )  # fmt: skip
 ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.
@@ -31,6 +33,13 @@ def imports_by_file():
 
 def layer_of(name):
     return name.removeprefix("tribar.").split(".")[0]
+
+
+def test_the_device_imports_nothing_that_only_a_desk_has():
+    modules = "tribar.cli, tribar.appliance.service, tribar.appliance.stick, tribar_web.app"
+    code = f"import sys, {modules}, tribar.export.writing; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {"matplotlib", "utm", "hatanaka", "ncompress"}.isdisjoint(loaded)
 
 
 def test_imports_point_toward_the_core():

@@ -11,7 +11,7 @@ from tribar.appliance.stick_status import read_stick
 from tribar.appliance.verdict import verdict
 from tribar.errors import SettingError, TribarError, cause
 from tribar_web import changes, downloads, logs
-from tribar_web.guard import Pin, require_own_name
+from tribar_web.guard import Pin, require_own_name, restricted
 from tribar_web.site import Site
 
 
@@ -46,12 +46,7 @@ def create_app(site: Site) -> Flask:
         if request.blueprint:
             require_own_name(site.settings["web.host"])
 
-    @app.after_request
-    def restrict(response: Response) -> Response:
-        response.headers["Content-Security-Policy"] = "default-src 'self'; img-src data:"
-        response.headers["X-Content-Type-Options"] = "nosniff"
-        response.cache_control.no_store = response.is_json
-        return response
+    app.after_request(restricted)
 
     def refuse(error: Exception) -> tuple[Response, int]:
         message, code = _explained(error)

@@ -12,7 +12,7 @@ from contextlib import suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from flask import abort, request
+from flask import Response, abort, request
 
 _FREE_TRIES = 5
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 30, 900
@@ -41,6 +41,13 @@ class Pin:
                 wait_s = min(_FIRST_WAIT_S << (self._wrong_tries - _FREE_TRIES), _LONGEST_WAIT_S)
                 self._locked_until_s = time.monotonic() + wait_s
         abort(403, "Wrong PIN.")
+
+
+def restricted(response: Response) -> Response:
+    response.headers["Content-Security-Policy"] = "default-src 'self'; img-src data:"
+    response.headers["X-Content-Type-Options"] = "nosniff"
+    response.cache_control.no_store = response.is_json
+    return response
 
 
 def require_own_name(own_host: str) -> None:

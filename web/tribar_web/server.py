@@ -1,4 +1,4 @@
-"""Serves the app under waitress."""
+"""Serves an app under waitress."""
 
 import http.client
 import logging
@@ -8,13 +8,13 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from urllib.parse import urlsplit
 
+from flask import Flask
 from waitress.server import create_server
 
 from tribar.appliance import system
 from tribar.errors import TribarError, cause
+from tribar.settings.table import Settings
 from tribar_web import downloads
-from tribar_web.app import create_app
-from tribar_web.site import Site
 
 _MAX_REQUEST_BYTES = 65_536
 _HELD_ANSWER_BYTES = 1 << 19  # under the size at which waitress would write to the card
@@ -23,17 +23,15 @@ _OWN_PATIENCE_S = 10
 
 
 @contextmanager
-def serving(site: Site) -> Iterator[str]:
+def serving(app: Flask, settings: Settings) -> Iterator[str]:
     """Serves from other threads, which end with the process, and gives the page's address."""
-    listener = system.handed_socket() or _listen(
-        site.settings["web.host"], site.settings["web.port"]
-    )
+    listener = system.handed_socket() or _listen(settings["web.host"], settings["web.port"])
     if hasattr(socket, "TCP_USER_TIMEOUT"):  # a phone that has left must not keep its download
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_USER_TIMEOUT, _CLIENT_PATIENCE_MS)
     # Waitress warns whenever a request has to queue, which is harmless here.
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     server = create_server(
-        create_app(site),
+        app,
         threads=downloads.AT_ONCE + 5,
         connection_limit=400,  # a browser keeps up to six
         outbuf_high_watermark=_HELD_ANSWER_BYTES,

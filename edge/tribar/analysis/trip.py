@@ -43,14 +43,14 @@ def last_minutes(log: LogReader) -> list[dict[str, Any]]:
 
 def _travelled_m(a: FixRow, b: FixRow) -> float:
     """By the speed, since a straight line cuts corners and a parked position wanders."""
-    step_s, line_m = gps_seconds(b) - gps_seconds(a), _great_circle_m(a, b)
+    step_s, line_m = gps_seconds(b) - gps_seconds(a), great_circle_m(a, b)
     if a["speed_mps"] is None or b["speed_mps"] is None or not 0 < step_s <= 60:
         return line_m
     speed_mps: float = (a["speed_mps"] + b["speed_mps"]) / 2
     return speed_mps * step_s if speed_mps >= MIN_COURSE_SPEED_MPS else 0
 
 
-def _great_circle_m(a: FixRow, b: FixRow) -> float:
+def great_circle_m(a: FixRow, b: FixRow) -> float:
     lat_a, lat_b, lon_step = map(
         math.radians, (a["lat_deg"], b["lat_deg"], b["lon_deg"] - a["lon_deg"])
     )

@@ -5,9 +5,10 @@ import queue
 import threading
 from contextlib import ExitStack, closing
 from dataclasses import asdict
+from functools import partial
 from typing import Protocol
 
-from tribar.appliance import system
+from tribar.appliance import ground, system
 from tribar.appliance.board import Board, read_board
 from tribar.appliance.panel import Panel
 from tribar.appliance.reception import Reception
@@ -59,6 +60,8 @@ class Service:
         self._status = StatusWriter(status)
         self._board = Watch("board", lambda before: read_board(folder, before), Board())
         self._stick: Watch[Status | None] = Watch("stick", lambda _: read_stick(status), None)
+        self._monitor = Watch("monitor", partial(ground.ask_monitor, settings["monitor.url"]), None)
+        self._said_monitor_state = ""
         self._outputs = configured_outputs(settings)
         self._clock = system.Clock()
         self._button_events: queue.SimpleQueue[Event] = queue.SimpleQueue()
@@ -74,6 +77,7 @@ class Service:
             stack.enter_context(closing(self._panel))
             threads: list[_Worker] = [self._log, self._status, self._board, self._stick]
             threads += [self._wishes, *self._outputs]
+            threads += [self._monitor] if self._settings["monitor.url"] else []
             for thread in threads:
                 thread.start()
                 stack.callback(thread.close)
@@ -120,6 +124,10 @@ class Service:
 
     def _describe(self) -> Status:
         log, board, stick = self._log, self._board.value, self._stick.value
+        reception, monitor = self.reception.describe(), None
+        if self._settings["monitor.url"]:
+            monitor = ground.monitor_status(self._monitor.value, reception["fix"])
+        is_warned = monitor and monitor["state"] in ground.ALARMS
         warnings = {
             **self._troubles,
             **self.reception.warnings(),
@@ -127,13 +135,15 @@ class Service:
             "gap": _GAP * (log.has_gap and not log.trouble),
             "clock": self._clock.trouble,
             "output": " ".join(output.trouble for output in self._outputs if output.trouble),
+            "monitor": f"Ground monitor: {monitor['message']}." if monitor and is_warned else "",
             "stick": stick["message"] if stick and stick["state"] == FAILED else "",
             **board.warnings(self._settings["log.min_free_mb"]),
         }
         return {
             "written": stamp(),
             "simulated": self._settings["receivers.simulated"],
-            **self.reception.describe(),
+            **reception,
+            "monitor": monitor,
             "log": {"name": log.path.name if log.path else None, "trouble": log.trouble},
             "board": asdict(board),
             "stick": stick,
@@ -152,6 +162,11 @@ class Service:
                 self._say(Event("set-up", f"{name}: {set_up}", k))
             if self._is_new(k, "link", message):
                 self._say(Event("link", f"{name}: {message or 'back again.'}", k))
+        if (monitor := status["monitor"]) and monitor["state"] != self._said_monitor_state:
+            self._said_monitor_state = monitor["state"]
+            self._say(
+                Event("monitor", f"Ground monitor, {monitor['state']}: {monitor['message']}.")
+            )
         current = {warning["kind"]: warning["message"] for warning in status["warnings"]}
         for kind in self._said_warnings | current:
             if current.get(kind) != self._said_warnings.get(kind):

@@ -1,5 +1,6 @@
 """One plain answer to: can I trust this position?"""
 
+from tribar.appliance.ground import AREA_ALARMS
 from tribar.appliance.status import Status
 from tribar.formats.fields import is_usable
 
@@ -38,6 +39,8 @@ def verdict(status: Status) -> tuple[str, str]:
         return DEGRADED, f"working without {', '.join(missing)}"
     if len(receivers) > 1 and fix["geometry"] != "ok":
         return DEGRADED, "the receivers could not be checked against each other"
+    if (status.get("monitor") or {}).get("state") in AREA_ALARMS:
+        return DEGRADED, "the ground monitor finds errors in this area"
     for warning in status["warnings"]:
         if warning["kind"] in _DOUBTS:
             return DEGRADED, _DOUBTS[warning["kind"]]

@@ -10,13 +10,31 @@ from tribar.cli.copying import pull, stick
 from tribar.cli.device import demo, prepare, run, web
 from tribar.cli.doctor import doctor
 from tribar.cli.export import export
+from tribar.cli.monitor import monitor
+from tribar.cli.report import report
 from tribar.cli.sbas import sbas
 from tribar.cli.simulate import simulate
 from tribar.cli.solve import solve
 from tribar.errors import SettingError, TribarError, cause
 
 
-@click.group(commands=[demo, run, web, prepare, doctor, solve, export, stick, pull, simulate, sbas])
+@click.group(
+    commands=[
+        demo,
+        run,
+        web,
+        prepare,
+        doctor,
+        solve,
+        report,
+        monitor,
+        export,
+        stick,
+        pull,
+        simulate,
+        sbas,
+    ]
+)
 @click.version_option(package_name="tribar")
 def tribar() -> None:
     """A checked SBAS position from three GPS receivers on a bar."""

@@ -1,4 +1,4 @@
-"""What the commands share: the settings options, progress, and stopping on a signal."""
+"""What the commands share: options, progress, and stopping on a signal."""
 
 import signal
 import sys
@@ -11,6 +11,8 @@ from typing import Any, TypeVar
 
 import click
 
+from tribar.errors import SettingError, TribarError
+from tribar.formats.saving import check_replaceable
 from tribar.settings.reading import read_file, read_overrides
 from tribar.settings.table import Settings
 
@@ -32,25 +34,54 @@ def chosen_settings(config: Path | None, overrides: tuple[str, ...]) -> Settings
     return {**(read_file(config) if config else {}), **read_overrides(overrides)}
 
 
+def aiding_options(command: Command) -> Command:
+    nav = click.option("--nav", multiple=True, type=PATH, metavar="FILE", help="RINEX navigation.")
+    sbas = click.option(
+        "--sbas", multiple=True, type=PATH, metavar="FILE", help="EMS or .sbs file."
+    )
+    return nav(sbas(command))
+
+
+def report_options(command: Command) -> Command:
+    html = click.option("--html", type=PATH, metavar="OUT", help="Write the report here.")
+    json = click.option("--json", type=PATH, metavar="OUT", help="Write its figures here.")
+    return html(json(command))
+
+
+def check_reports(html: Path | None, json: Path | None) -> None:
+    if html and json and html.resolve() == json.resolve():
+        raise SettingError(f"{html}: --html and --json need different files")
+    for path, suffix in ((html, ".html"), (json, ".json")):
+        if path:
+            check_replaceable(path, suffix)
+            if not path.absolute().parent.is_dir():
+                raise TribarError(f"{path}: cannot write: no such folder")
+
+
 @contextmanager
-def progress_line(label: str) -> Iterator[Callable[[float], None]]:
+def status_line() -> Iterator[Callable[[str], None]]:
     """On a terminal, one line that is rewritten. Elsewhere, a line now and then."""
     on_terminal = sys.stderr.isatty()
     interval_s = 0.2 if on_terminal else 10
-    due_s = time.monotonic() + interval_s * (not on_terminal)
+    due_s, width = time.monotonic() + interval_s * (not on_terminal), 0
 
-    def show(fraction: float) -> None:
-        nonlocal due_s
+    def show(text: str) -> None:
+        nonlocal due_s, width
         if time.monotonic() >= due_s:
-            due_s = time.monotonic() + interval_s
-            ending = "\r" if on_terminal else "\n"
-            click.echo(f"{label}: {fraction:4.0%}{ending}", err=True, nl=False)
+            due_s, width = time.monotonic() + interval_s, max(width, len(text))
+            click.echo(f"{text:{width}}\r" if on_terminal else f"{text}\n", err=True, nl=False)
 
     try:
         yield show
     finally:
         if on_terminal:
-            click.echo(" " * (len(label) + 6) + "\r", err=True, nl=False)
+            click.echo(" " * width + "\r", err=True, nl=False)
+
+
+@contextmanager
+def progress_line(label: str) -> Iterator[Callable[[float], None]]:
+    with status_line() as show:
+        yield lambda fraction: show(f"{label}: {fraction:.0%}")
 
 
 def stop_on_signal() -> threading.Event:

@@ -33,6 +33,7 @@ def web(config: Path | None, overrides: tuple[str, ...]) -> None:
     """Serve the page, until stopped."""
     from tribar.appliance import system
     from tribar.settings.last_good import device_settings
+    from tribar_web.app import create_app
     from tribar_web.server import answers, serving
     from tribar_web.site import Site
 
@@ -43,7 +44,7 @@ def web(config: Path | None, overrides: tuple[str, ...]) -> None:
     settings, trouble = device_settings(config, fixed)
     if trouble:
         click.echo(trouble, err=True)
-    with serving(Site(settings, changes, system.power_off)) as url:
+    with serving(create_app(Site(settings, changes, system.power_off)), settings) as url:
         click.echo(f"The page is at {url}", err=True)
         system.notify("READY=1")
         while not stop.wait(_WEB_CHECK_S):
@@ -79,6 +80,7 @@ def demo(
     import tempfile
 
     from tribar.appliance.demo import Demo
+    from tribar_web.app import create_app
     from tribar_web.server import serving
     from tribar_web.site import Site
 
@@ -93,6 +95,7 @@ def demo(
         own_port = {} if port is None else {"web.port": port}
         chosen = {**chosen_settings(config, overrides), **own, **own_port}
         show = Demo(chosen, read_overrides(overrides))
-        with serving(Site(show.settings, show.changes, end_demo, show)) as url:
+        app = create_app(Site(show.settings, show.changes, end_demo, show))
+        with serving(app, show.settings) as url:
             click.echo(f"Simulated receivers. Open {url} and stop with Ctrl-C.", err=True)
             show.run(stop)

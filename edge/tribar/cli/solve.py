@@ -8,7 +8,7 @@ from pathlib import Path
 
 import click
 
-from tribar.cli.common import PATH, chosen_settings, settings_options
+from tribar.cli.common import PATH, aiding_options, chosen_settings, settings_options
 from tribar.errors import SettingError
 from tribar.offline.inputs import sort_inputs
 from tribar.offline.job import Job
@@ -19,8 +19,7 @@ _PROGRESS_EPOCHS = 500
 
 @click.command()
 @click.argument("inputs", nargs=-1, required=True, type=PATH, metavar="INPUT...")
-@click.option("--nav", multiple=True, type=PATH, metavar="FILE", help="RINEX navigation file.")
-@click.option("--sbas", multiple=True, type=PATH, metavar="FILE", help="EMS or .sbs file.")
+@aiding_options
 @click.option("--csv", type=PATH, metavar="OUT", help="Write the fixes here, as CSV.")
 @click.option("--log", type=PATH, metavar="OUT", help="Write an SQLite log here.")
 @click.option(
@@ -41,8 +40,8 @@ def solve(
 ) -> None:
     """Solve recorded data, or replay a log.
 
-    Give one UBX, NMEA, RINEX or .pos file for each receiver, from rear to front. With neither
-    --csv nor --log, CSV goes to standard output.
+    Give one UBX, NMEA, RTCM, RINEX or .pos file for each receiver, from rear to front. With
+    neither --csv nor --log, CSV goes to standard output.
     """
     if csv and log and csv.resolve() == log.resolve():
         raise SettingError(f"{csv}: --csv and --log need different files")

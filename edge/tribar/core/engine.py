@@ -1,7 +1,7 @@
 """The one engine behind live receivers, the demo, files and replay: events in, fixes out."""
 
 from tribar.core.config import Config
-from tribar.core.decode.align import Aligner
+from tribar.core.decode.align import Aligner, Round
 from tribar.core.decode.records import Epoch
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import Fix
@@ -27,6 +27,7 @@ class Engine:
         self._config = config
         self._aiding = iter(aiding)
         self._next_aid = self._take_aid()
+        self.aided_from_ns = self._next_aid[0] if self._next_aid else None
 
     def add_bytes(self, receiver: int, data: bytes) -> int:
         """Returns how many epochs they completed."""
@@ -42,20 +43,25 @@ class Engine:
         self.aligner.add(receiver, epoch)
 
     def fixes(self) -> "Iterator[Fix]":
+        for due, messages in self.rounds():
+            if due.rewound:
+                self.solver = Solver(self._config)  # all that it holds lies in the future
+            self.solver.broadcast.add(messages, due.time_ns)
+            yield self.solver.solve(due.time_ns, due.epochs)
+
+    def rounds(self) -> "Iterator[tuple[Round, list[Message]]]":
+        """Those that have become due, unsolved, each with what has been heard since the last."""
         while True:
             due = self.aligner.next_round()
             if due is None:
                 return
-            if due.rewound:
-                self.solver = Solver(self._config)  # all that it holds lies in the future
             messages: list[Message] = []
             while self._next_aid and self._next_aid[0] <= due.time_ns:
                 messages.append(self._next_aid[1])
                 self._next_aid = self._take_aid()
             for receiver in sorted(due.epochs):
                 messages.extend(due.epochs[receiver].messages)
-            self.solver.broadcast.add(messages, due.time_ns)
-            yield self.solver.solve(due.time_ns, due.epochs)
+            yield due, messages
 
     def _add(self, receiver: int, epochs: list[Epoch]) -> int:
         for epoch in epochs:

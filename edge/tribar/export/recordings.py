@@ -17,6 +17,7 @@ from tribar.formats.identify import Kind
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_output import navigation_text, observation_text
 from tribar.formats.sbas_files import ems_line, read_blocks
+from tribar.formats.unpacking import plain_name
 from tribar.log.reader import LogReader, Progress
 from tribar.offline.feed import contents
 from tribar.offline.inputs import sort_inputs
@@ -36,7 +37,7 @@ def raw_files(log: LogReader, progress: Progress) -> Files:
     rows = log.file_pieces if log.is_from_files() else log.received
     if log.is_from_files():
         stored = log.file_names()
-        unpacked = _file_names(name.removesuffix(".gz") for name in stored.values())
+        unpacked = _file_names(map(plain_name, stored.values()))
         names = dict(zip(stored, unpacked, strict=True))
     else:
         names = dict(enumerate(_file_names(f"{name}.ubx" for name in log.receiver_names())))
@@ -85,6 +86,8 @@ class _Heard:
                 for message in epoch.messages:
                     if isinstance(message, Subframe):
                         self.add(store.add_subframe(message, epoch.tag_ns) or store.klobuchar)
+                    elif isinstance(message, Ephemeris):
+                        self.add(message)
                     else:
                         file.write(_BLOCK.pack(message.prn, message.sent_ns, message.data))
                 yield epoch
@@ -102,7 +105,9 @@ def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
         return lambda progress: _only(k, log.received(progress))
 
     def from_file(path: Path, kind: Kind) -> _Source:
-        return lambda _: contents(path, kind)
+        return lambda _: contents(
+            path, kind, min((key[2] for key in heard.ephemerides), default=None)
+        )
 
     if not log.is_from_files():
         return [received(k) for k in range(len(log.receiver_names()))]

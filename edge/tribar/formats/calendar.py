@@ -15,8 +15,11 @@ def parse_gps_time_ns(fields: list[str]) -> int:
         year += 1900 if year >= 80 else 2000
     if not (1980 <= year < 2100 and 0 <= second <= 61 and max(month, day, hour, minute) < 60):
         raise ValueError("not a time")
-    since = datetime(year, month, day, hour, minute) - _GPS_EPOCH
-    return since // timedelta(seconds=1) * SECOND + round(second * SECOND)
+    return since_gps_epoch_ns(datetime(year, month, day, hour, minute)) + round(second * SECOND)
+
+
+def since_gps_epoch_ns(moment: datetime) -> int:
+    return (moment - _GPS_EPOCH) // timedelta(microseconds=1) * 1000
 
 
 def gps_moment(time_ns: int) -> datetime:

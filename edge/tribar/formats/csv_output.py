@@ -17,7 +17,7 @@ class CsvWriter:
         self._writer.writerow(FIX_FIELDS)
 
     def write(self, fields: FixRow) -> None:
-        self._writer.writerow([_cell(name, fields[name]) for name in FIX_FIELDS])
+        self._writer.writerow([cell(name, fields[name]) for name in FIX_FIELDS])
 
 
 def csv_text(fixes: Iterable[FixRow]) -> Iterator[str]:
@@ -31,7 +31,7 @@ def csv_text(fixes: Iterable[FixRow]) -> Iterator[str]:
     yield buffer.getvalue()
 
 
-def _cell(name: str, value: Value) -> Value:
+def cell(name: str, value: Value) -> Value:
     if isinstance(value, str):
         # A spreadsheet would run a receiver's name as a formula.
         return "'" + value if value.startswith(_FORMULA_STARTS) else value

@@ -54,7 +54,7 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "mode": fix.mode,
         "hpl_m": _bound_m(fix.hpl_um),
         "vpl_m": _bound_m(fix.vpl_um),
-        "satellites": _satellites_used(fix),
+        "satellites": satellites_used(fix),
         "receivers": sum(receiver.state == USED for receiver in fix.receivers),
         "geometry": fix.geometry,
         "closure_m": _bound_m(fix.closure_um),
@@ -151,7 +151,7 @@ def geo_fields(geo: GeoReport) -> Fields:
     }
 
 
-def _satellites_used(fix: Fix) -> int:
+def satellites_used(fix: Fix) -> int:
     if fix.mode == RECEIVER:  # own fixes give a count, and no names
         return max(receiver.satellites for receiver in fix.receivers if receiver.state == USED)
     return sum(not satellite.reason for satellite in fix.satellites)

@@ -11,6 +11,7 @@ from tribar.core.decode.frames import SYNC
 from tribar.core.decode.stream import StreamDecoder
 from tribar.errors import TribarError
 from tribar.formats.pos_files import looks_like_pos
+from tribar.formats.rtcm import RtcmDecoder
 from tribar.formats.sbas_files import looks_like_sbas
 from tribar.formats.text import Lines, decoded, encoding_of, read_pieces
 
@@ -18,13 +19,14 @@ _HEAD_BYTES = 65_536
 _TELLING_LINES = 20
 _PIECE_BYTES = 4096
 _SEARCH_BYTES = 16_000_000
-_PACKED = {b"PK\x03\x04": "a zip archive", b"\x1f\x9d": "a .Z archive", b"BZh": "a bzip2 archive"}
+_TELLING_FRAMES = 5
 _BETWEEN_DLE_FRAMES = b"\x10\x03\x10"
 _NMEA = re.compile(r"\$[A-Z]{5},.*\*[0-9A-F]{2}")
 
 
 class Kind(Enum):
     STREAM = "a UBX or NMEA stream"
+    RTCM = "an RTCM 3 stream"
     POSITIONS = "an RTKLIB .pos file"
     OBSERVATIONS = "a RINEX observation file"
     NAVIGATION = "a RINEX navigation file"
@@ -33,14 +35,9 @@ class Kind(Enum):
 
 
 def identify(path: Path) -> Kind:
-    head, lines = _beginning(path)
+    head, lines = beginning(path)
     if head.startswith(b"SQLite format 3\0"):
         return Kind.LOG
-    for magic, name in _PACKED.items():
-        if head.startswith(magic):
-            raise TribarError(f"{path}: {name}. Unpack it first")
-    if "CRINEX VERS" in lines[0]:
-        raise TribarError(f"{path}: Hatanaka-compressed RINEX. Unpack it with crx2rnx first")
     for line in lines[:_TELLING_LINES]:
         if "RINEX VERSION / TYPE" in line:
             return _rinex_kind(path, line)
@@ -48,7 +45,14 @@ def identify(path: Path) -> Kind:
         return Kind.SBAS
     if any(map(looks_like_pos, lines)):
         return Kind.POSITIONS
-    _check_stream(path, head)
+    try:
+        _check_stream(path, head)
+    except TribarError:
+        rtcm = RtcmDecoder()
+        rtcm.feed(head)
+        if rtcm.sound_frames < _TELLING_FRAMES:
+            raise
+        return Kind.RTCM
     return Kind.STREAM
 
 
@@ -60,14 +64,14 @@ def kind_of(path: Path) -> Kind | None:
 
 
 def is_sbas_text(path: Path) -> bool:
-    return _starts_like_sbas(_beginning(path)[1])
+    return _starts_like_sbas(beginning(path)[1])
 
 
 def _starts_like_sbas(lines: list[str]) -> bool:
     return any(map(looks_like_sbas, lines[:_TELLING_LINES]))
 
 
-def _beginning(path: Path) -> tuple[bytes, list[str]]:
+def beginning(path: Path) -> tuple[bytes, list[str]]:
     """The first bytes, and the first lines that are not blank."""
     if path.exists() and not (path.is_file() or path.is_dir()):
         raise TribarError(f"{path}: a pipe or device. Save its data to a file first")
@@ -87,7 +91,7 @@ def _rinex_kind(path: Path, line: str) -> Kind:
 
 def stream_pieces(path: Path, piece_bytes: int) -> Iterator[bytes]:
     """A receiver's bytes. NMEA that an editor has saved as UTF-16 becomes ASCII again."""
-    head, lines = _beginning(path)
+    head, lines = beginning(path)
     if encoding_of(head).startswith("utf-16") and any(map(_NMEA.search, lines)):
         return (line.encode() + b"\n" for line in Lines(path))
     return read_pieces(path, piece_bytes)
@@ -108,4 +112,4 @@ def _check_stream(path: Path, head: bytes) -> None:
         )
     if head.count(_BETWEEN_DLE_FRAMES) > 8:
         raise TribarError(f"{path}: Garmin or Trimble binary. Switch the receiver to NMEA")
-    raise TribarError(f"{path}: not UBX, NMEA, RINEX, EMS, .sbs, .pos or a Tribar log")
+    raise TribarError(f"{path}: not UBX, NMEA, RTCM, RINEX, EMS, .sbs, .pos or a Tribar log")

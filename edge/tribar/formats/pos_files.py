@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from tribar.core.decode.records import Epoch, OwnFix
+from tribar.core.decode.records import FIXED, FLOAT, Epoch, OwnFix
 from tribar.core.fixed.units import HOUR, METRE, SECOND, TURN, WEEK
 from tribar.core.fixed.vectors import Vector
 from tribar.core.geodesy import Place, earth_fixed_um
@@ -25,6 +25,7 @@ _COLUMNS = re.compile(
 _SEPARATORS = re.compile(r"[\s,;]+")
 _DEGREES, _ECEF, _BASELINE = "latitude(deg)", "x-ecef(m)", "e-baseline(m)"
 _SATELLITE_QUALITIES = range(1, 7)  # 0 is no solution, 7 dead reckoning
+_AMBIGUITIES = {1: FIXED, 2: FLOAT, 6: FLOAT}  # 6 is PPP
 _UNSTATED_SIGMA_M = 3
 
 
@@ -68,7 +69,7 @@ class _Layout:
             self._time_system, self._form = match.groups()
             if self._form == _BASELINE:
                 try:
-                    self._base = Place(_geodetic_um(*map(float, self._reference)))
+                    self._base = Place(geodetic_um(*map(float, self._reference)))
                 except (TypeError, ValueError, OverflowError) as error:
                     raise lines.error(
                         "baselines need their base's position. "
@@ -90,10 +91,12 @@ class _Layout:
         elif self._form == _BASELINE and self._base:
             position_um = self._base.point_at(_um(a, b, c))
         else:
-            position_um = _geodetic_um(a, b, c)
+            position_um = geodetic_um(a, b, c)
         across_um, up_um, _ = _um(across_m or _UNSTATED_SIGMA_M, up_m or 2 * _UNSTATED_SIGMA_M, 0)
         sigmas_um = across_um, up_um if self._ellipsoidal else None
-        return fix.placed(position_um, sigmas_um, int(satellites))
+        fix = fix.placed(position_um, sigmas_um, int(satellites))
+        fix.ambiguities = _AMBIGUITIES.get(int(quality), "")
+        return fix
 
     def _time_ns(self, first: str = "", second: str = "") -> int:
         if ":" in second:
@@ -113,7 +116,7 @@ def _degrees(words: list[str]) -> str:
     return repr(math.copysign(abs(degrees) + minutes / 60 + seconds / 3600, degrees))
 
 
-def _geodetic_um(lat_deg: float, lon_deg: float, height_m: float) -> Vector:
+def geodetic_um(lat_deg: float, lon_deg: float, height_m: float) -> Vector:
     if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 360):
         raise ValueError("not a place")
     latitude, longitude = round(lat_deg * TURN / 360), round(lon_deg * TURN / 360)

@@ -16,12 +16,13 @@ _OWN_OUTPUT = re.compile(
     rb"gps_week,gps_tow_s,utc,"
     rb"|<\?xml[^>]*>\n(<gpx version=\"1.1\" creator=\"Tribar\"|<!-- Tribar -->)"
     rb'|\{"type": "FeatureCollection", "creator": "Tribar"'
+    rb'|\{\n "creator": "Tribar"|<!doctype html>\n<!-- Tribar -->'
     rb"|% program   : Tribar\n"
     rb"|.{60}RINEX VERSION / TYPE\nTribar  "
     rb"|\$GPRMC,.*\n\$GPGGA,.*\n\$GPVTG,.*\n\$GPGSA,.*\n\$GPGST,.*\n(\$GPRMC|$)"
 )
 # No receiver records in these forms.
-_RESULT_SUFFIXES = (".csv", ".gpx", ".kml", ".geojson")
+_RESULT_SUFFIXES = (".csv", ".gpx", ".kml", ".geojson", ".html", ".json")
 
 
 def check_replaceable(path: Path, suffix: str) -> None:

@@ -1,32 +1,14 @@
-"""The one place where input files are opened and decoded, however they were saved."""
+"""The one place where input files are decoded, however they were saved."""
 
 import codecs
-import gzip
 import io
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
-from tribar.errors import TribarError, cause
+from tribar.errors import TribarError
+from tribar.formats.unpacking import open_binary
 
 MAX_LINE_CHARS = 10_000
-_GZIP_MAGIC = b"\x1f\x8b"
-
-
-@contextmanager
-def open_binary(path: Path) -> Iterator[io.BufferedReader | gzip.GzipFile]:
-    try:
-        with path.open("rb") as file:
-            if file.peek(2).startswith(_GZIP_MAGIC):
-                with gzip.GzipFile(fileobj=file) as unpacked:
-                    yield unpacked
-            else:
-                yield file
-    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
-        raise TribarError(f"{path}: the gzip data are damaged or cut short") from error
-    except OSError as error:
-        raise TribarError(f"{path}: {cause(error)}") from error
 
 
 def read_pieces(path: Path, piece_bytes: int) -> Iterator[bytes]:

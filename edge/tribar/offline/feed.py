@@ -3,6 +3,7 @@
 import heapq
 import logging
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,7 +16,9 @@ from tribar.formats.identify import Kind, stream_pieces
 from tribar.formats.pos_files import read_own_fixes
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_observations import read_epochs
+from tribar.formats.rtcm import RtcmDecoder
 from tribar.formats.sbas_files import read_blocks
+from tribar.formats.text import read_pieces
 from tribar.offline.inputs import Inputs
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 _logger = logging.getLogger(__name__)
 
 _PIECE_BYTES = 4096
+_WEEK_SEARCH_PIECES = 250
 # With one epoch in hand behind the next, a wrongly dated one is noticed before it is used.
 _READ_AHEAD_EPOCHS = 2
 
@@ -35,7 +39,13 @@ def aiding(inputs: Inputs) -> "Aiding":
 
 
 def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[Fix]:
-    unread = {k: contents(path, kind) for k, (path, kind) in enumerate(files)}
+    for _ in feeding(engine, files):
+        yield from engine.fixes()
+
+
+def feeding(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[None]:
+    """Pauses whenever the caller must take what has become due."""
+    unread = {k: contents(path, kind, engine.aided_from_ns) for k, (path, kind) in enumerate(files)}
     epoch_counts = [0] * len(files)
     while unread:
         for k in [k for k in unread if engine.aligner.queued(k) < _READ_AHEAD_EPOCHS]:
@@ -49,7 +59,7 @@ def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator
                 del unread[k]
             else:
                 raise TribarError(f"{files[k][0]}: holds no epoch with a GPS time")
-        yield from engine.fixes()
+        yield
     for k, (path, _) in enumerate(files):
         if count := engine.decoders[k].damaged_frames:
             _logger.warning("%s: %d damaged frames were skipped", path, count)
@@ -59,10 +69,26 @@ def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator
             _logger.warning("%s: %d epochs, out of order or above 20 Hz, were skipped", path, count)
 
 
-def contents(path: Path, kind: Kind) -> Iterator[bytes] | Iterator[Epoch]:
+def contents(path: Path, kind: Kind, near_ns: int | None) -> Iterator[bytes] | Iterator[Epoch]:
+    """`near_ns` tells the week, where the file does not."""
+    if kind is Kind.RTCM:
+        return _rtcm_epochs(path, near_ns)
     if kind is Kind.STREAM:
         return stream_pieces(path, _PIECE_BYTES)
     return read_own_fixes(path) if kind is Kind.POSITIONS else read_epochs(path)
+
+
+def _rtcm_epochs(path: Path, near_ns: int | None) -> Iterator[Epoch]:
+    scout, decoder = RtcmDecoder(), RtcmDecoder()
+    for piece in islice(read_pieces(path, _PIECE_BYTES), _WEEK_SEARCH_PIECES):
+        scout.feed(piece)
+        if scout.near_ns:
+            break
+    decoder.near_ns = scout.near_ns or near_ns
+    if decoder.near_ns is None:
+        raise TribarError(f"{path}: RTCM without ephemerides tells no week. Add --nav FILE")
+    for piece in read_pieces(path, _PIECE_BYTES):
+        yield from decoder.feed(piece)
 
 
 def fixes_from_received(

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from tribar.errors import TribarError
 from tribar.formats.identify import Kind, identify
+from tribar.formats.unpacking import plain_name
 from tribar.settings.table import MAX_RECEIVERS
 
 
@@ -28,7 +29,7 @@ class Inputs:
         """Each file's stem, without spaces, which separate names in a fix."""
         names: list[str] = []
         for number, (path, _) in enumerate(self.receivers, 1):
-            stem = Path(path.name.removesuffix(".gz")).stem
+            stem = Path(plain_name(path.name)).stem
             name = "".join(c if c.isprintable() and c != " " else "_" for c in stem)
             while name in names:
                 name += f"-{number}"
@@ -36,7 +37,14 @@ class Inputs:
         return names
 
 
-def sort_inputs(paths: Sequence[Path], navigation: Sequence[Path], sbas: Sequence[Path]) -> Inputs:
+def sort_inputs(
+    paths: Sequence[Path],
+    navigation: Sequence[Path],
+    sbas: Sequence[Path],
+    limit: int = MAX_RECEIVERS,
+    has_frames: bool = False,
+) -> Inputs:
+    """`has_frames`: ephemerides will come from elsewhere."""
     files = [(path, identify(path)) for path in paths]
     for options, expected in ((navigation, Kind.NAVIGATION), (sbas, Kind.SBAS)):
         for path in options:
@@ -53,10 +61,11 @@ def sort_inputs(paths: Sequence[Path], navigation: Sequence[Path], sbas: Sequenc
     first, first_kind = (inputs.receivers or files)[0]
     if not inputs.receivers:
         raise TribarError(f"{first}: {first_kind.value}; a receiver's observations are needed too")
-    if len(inputs.receivers) > MAX_RECEIVERS:
-        raise TribarError(f"{len(inputs.receivers)} receivers; the limit is {MAX_RECEIVERS}")
+    if len(inputs.receivers) > limit:
+        raise TribarError(f"{len(inputs.receivers)} receivers; the limit is {limit}")
     if inputs.log and len(inputs.receivers) > 1:
         raise TribarError(f"{inputs.log}: a log is replayed alone, without other receivers")
-    if not inputs.navigation and all(kind is Kind.OBSERVATIONS for _, kind in inputs.receivers):
+    is_all_rinex = all(kind is Kind.OBSERVATIONS for _, kind in inputs.receivers)
+    if is_all_rinex and not (inputs.navigation or has_frames):
         raise TribarError(f"{first}: RINEX observations need a navigation file. Add --nav FILE")
     return inputs

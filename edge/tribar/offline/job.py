@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tribar.core.engine import Engine
 from tribar.core.fix import Fix
+from tribar.core.solver import Solver
 from tribar.errors import TribarError, cause
 from tribar.log.events import swapped_message
 from tribar.log.reader import LogReader
@@ -31,11 +32,17 @@ class Job:
         self._config = engine_config(self.settings, len(self.names))
 
     def fixes(self) -> Iterator[Fix]:
-        """Ends with a warning if the files gave no position, or the SBAS files no correction."""
+        return (fix for fix, _ in self.steps())
+
+    def steps(self) -> Iterator[tuple[Fix, Solver]]:
+        """Each fix, with the solver as it stands after it.
+
+        Ends with a warning if the files gave no position, or the SBAS files no correction.
+        """
         unsolved: Counter[str] = Counter()
         uncorrected: Counter[str] = Counter()
         count, swapped = 0, False
-        for count, fix in enumerate(self._fixes(), 1):  # noqa: B007
+        for count, (fix, solver) in enumerate(self._steps(), 1):  # noqa: B007
             if fix.position_um is None:
                 unsolved[fix.reason] += 1
             if not fix.geo_prns:
@@ -43,7 +50,7 @@ class Job:
             if fix.swapped and not swapped:
                 swapped = True
                 _logger.warning("%s", swapped_message(fix, self.names))
-            yield fix
+            yield fix, solver
         first = self.inputs.receivers[0][0]
         if not count:
             raise TribarError(f"{first}: holds no epoch with a GPS time")
@@ -56,19 +63,19 @@ class Job:
                 uncorrected.most_common(1)[0][0],
             )
 
-    def _fixes(self) -> Iterator[Fix]:
-        if self.log is None:
-            yield from feed.fixes_from_files(self._engine(), self.inputs.receivers)
-        elif self.log.is_from_files():
+    def _steps(self) -> Iterator[tuple[Fix, Solver]]:
+        if self.log and self.log.is_from_files():
             with tempfile.TemporaryDirectory() as folder:
                 restored = restore_files(self.log, Path(folder))
                 inputs = sort_inputs(restored, self.inputs.navigation, self.inputs.sbas)
-                yield from Job(inputs, {**self.settings, "receivers.names": self.names})._fixes()
+                yield from Job(inputs, {**self.settings, "receivers.names": self.names})._steps()
+            return
+        engine = Engine(self._config, feed.aiding(self.inputs))
+        if self.log:
+            fixes = feed.fixes_from_received(engine, self.log.received())
         else:
-            yield from feed.fixes_from_received(self._engine(), self.log.received())
-
-    def _engine(self) -> Engine:
-        return Engine(self._config, feed.aiding(self.inputs))
+            fixes = feed.fixes_from_files(engine, self.inputs.receivers)
+        yield from ((fix, engine.solver) for fix in fixes)
 
 
 def restore_files(log: LogReader, folder: Path) -> list[Path]:

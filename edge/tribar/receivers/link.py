@@ -15,7 +15,7 @@ from tribar.receivers.setup import Outcome, Wishes, keep_set_up
 
 _RETRY_S = 1.0
 _WRITE_TIMEOUT_S = 0.2
-_PORT_ERRORS = (OSError, ValueError, termios.error)
+PORT_ERRORS = (OSError, ValueError, termios.error)
 _HINTS = {
     errno.ENOENT: "Check the wiring and receivers.ports",
     errno.EACCES: "Add this user to the group dialout",
@@ -61,13 +61,13 @@ class Link(threading.Thread):
                 write_timeout=None if self._port.startswith("rfc2217:") else _WRITE_TIMEOUT_S,
                 exclusive=True,
             )
-        except _PORT_ERRORS as error:
+        except PORT_ERRORS as error:
             number = getattr(error, "errno", None)
             why = "not a serial port" if "Inappropriate ioctl" in str(error) else cause(error)
             why = "it is busy" if number in (errno.EAGAIN, errno.EBUSY) else why
             return f"cannot open {self._port}: {why}. {_HINTS.get(number or 0, 'Trying again')}."
         self._tell(None)
-        with suppress(*_PORT_ERRORS), port:
+        with suppress(*PORT_ERRORS), port:
             keep_set_up(Line(port, self._deliver, self.closing), self._wishes, self._tell)
         return f"lost {self._port}. Check the cable."
 

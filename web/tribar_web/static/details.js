@@ -40,13 +40,14 @@ function showStartUp({ running, fix, receivers, satellites, geos }) {
   }));
 }
 
-function showBoard({ board, log }) {
+function showBoard({ board, log, monitor }) {
   const power = board?.under_voltage ? "UNDER-VOLTAGE" : board?.had_under_voltage ? "there was under-voltage" : "fine";
   showRows("board", !board ? [] : [
     ["Power", board.under_voltage == null ? "no sensor" : power],
     ["Temperature", board.temperature_c == null ? "no sensor" : number(board.temperature_c, board.hot ? " °C, TOO HOT" : " °C")],
     ["Card", board.free_mb == null ? "–" : `${(board.free_mb / 1000).toFixed(1)} GB free`],
     ["Log", log?.trouble ? "NOT RECORDING" : log?.name ?? "–"],
+    ...(monitor ? [["Ground monitor", `${monitor.state}: ${monitor.message}`]] : []),
   ], "Unknown");
 }
 

@@ -5,7 +5,7 @@ had, or else when the next begins. Dates count only beside a valid fix, because 
 up until then.
 """
 
-from tribar.core.decode.records import OwnFix
+from tribar.core.decode.records import FIXED, FLOAT, OwnFix
 from tribar.core.decode.sentences import angle, decimal, time_of_day_ns
 from tribar.core.fixed.elementary import sin_cos
 from tribar.core.fixed.units import BITS, DAY, METRE, SECOND, TURN
@@ -123,13 +123,16 @@ def _placed(fix: OwnFix, place: tuple[int, int], sentences: dict[str, list[str]]
     if "GGA" in sentences:
         typical_um = _RTK_SIGMA_UM.get(fields[6], typical_um)
     north_um, east_um, up_um = [decimal(f, METRE) or 0 for f in sentences.get("GST", blank)[6:9]]
-    return fix.placed(
+    fix = fix.placed(
         earth_fixed_um(place[0], place[1], (altitude_um or 0) + (geoid_um or 0)),
         (max(north_um, east_um) or typical_um, (up_um or 2 * typical_um) if has_height else None),
         satellites or 0,
         _velocity_um_s(sentences.get("RMC", blank)),
         geoid_um,
     )
+    if "GGA" in sentences:
+        fix.ambiguities = {"4": FIXED, "5": FLOAT}.get(fields[6], "")
+    return fix
 
 
 def _velocity_um_s(rmc: list[str]) -> "tuple[int, int, None] | None":

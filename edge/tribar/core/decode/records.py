@@ -4,8 +4,13 @@ from tribar.core.fixed.units import METRE, MILLISECOND
 from tribar.core.fixed.vectors import Vector
 from tribar.core.geodesy import on_earth
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from tribar.core.gps.ephemeris import Ephemeris
+
 GPS_PRNS = range(1, 33)
 SBAS_PRNS = range(120, 159)
+FIXED, FLOAT = "fixed", "float"
 
 # A true range is under 26,000 km; the rest allows for a receiver clock 0.2 s off.
 MAX_CODE_UM = 100_000_000 * METRE
@@ -73,6 +78,7 @@ class OwnFix:
         self.up_sigma_um: int | None = None
         self.velocity_um_s: tuple[int, int, int | None] | None = None
         self.geoid_um: int | None = None
+        self.ambiguities = ""  # FIXED or FLOAT in a solution from the carrier
 
     @property
     def has_height(self) -> bool:
@@ -108,7 +114,7 @@ class Epoch:
         self,
         tag_ns: int,
         observations: dict[int, Observation],
-        messages: "list[Subframe | SbasBlock] | None" = None,
+        messages: "list[Subframe | SbasBlock | Ephemeris] | None" = None,
         leap_seconds: "int | None" = None,
         own: "OwnFix | None" = None,
     ) -> None:

@@ -11,6 +11,7 @@ from tribar.core.decode.records import SAME_EPOCH_NS, Epoch, OwnFix, SbasBlock, 
 from tribar.core.decode.sentences import SentenceFramer
 from tribar.core.decode.ubx import UbxDecoder
 from tribar.core.fixed.units import SECOND
+from tribar.core.gps.ephemeris import Ephemeris
 
 _RAW_PATIENCE_NS = 3 * SECOND
 _LATE_NS = 2 * SECOND
@@ -30,7 +31,7 @@ class StreamDecoder:
         self._lone: OwnFix | None = None
         self._raw_ns = 0
         self._held: Epoch | None = None
-        self._carried: list[Subframe | SbasBlock] = []
+        self._carried: list[Subframe | SbasBlock | Ephemeris] = []
         self._ready: list[Epoch] = []
 
     @property

@@ -11,6 +11,7 @@ from tribar.core.decode.records import (
     Subframe,
 )
 from tribar.core.fixed.units import SECOND
+from tribar.core.gps.ephemeris import Ephemeris
 from tribar.core.sbas.block import sending_time_ns
 
 # A tracked satellite sends a subframe every 6 s.
@@ -20,7 +21,7 @@ _FRAMES_PATIENCE_NS = 20 * SECOND
 class UbxDecoder:
     def __init__(self) -> None:
         self._measurements = MeasurementDecoder()
-        self._messages: list[Subframe | SbasBlock] = []
+        self._messages: list[Subframe | SbasBlock | Ephemeris] = []
         self._tag_ns: int | None = None
         self._blocks_since_epoch: dict[int, SbasBlock] = {}
         self._frameless_since_ns: int | None = None

@@ -24,7 +24,7 @@ _LAYOUTS = (
     },
 )  # fmt: skip
 _IONOSPHERE_PAGE_ID = 56
-_URA_MM = (
+URA_MM = (
     2_000, 2_800, 4_000, 5_700, 8_000, 11_300, 16_000, 32_000,
     64_000, 128_000, 256_000, 512_000, 1_024_000, 2_048_000, 2_048_000, 2_048_000,
 )  # fmt: skip
@@ -46,7 +46,7 @@ def decode_ephemeris(prn: int, subframes: list[bytes], now_ns: int) -> "Ephemeri
         return None
     toc_ns = nearest_instant(field.pop("toc") * 16 * SECOND, WEEK, now_ns)
     toe_ns = nearest_instant(field.pop("toe") * 16 * SECOND, WEEK, now_ns)
-    accuracy_um = _URA_MM[field.pop("ura")] * MILLIMETRE
+    accuracy_um = URA_MM[field.pop("ura")] * MILLIMETRE
     return Ephemeris(prn, iode, toc_ns, toe_ns, accuracy_um, field.pop("health") == 0, field)
 
 

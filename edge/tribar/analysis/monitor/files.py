@@ -1,0 +1,47 @@
+"""The monitor on recordings."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from tribar.analysis.monitor.network import Finding, Network
+from tribar.analysis.monitor.stations import MAX_STATIONS, MIN_STATIONS, Station, station_of
+from tribar.errors import TribarError
+from tribar.formats.identify import Kind, identify
+from tribar.offline import feed
+from tribar.offline.inputs import sort_inputs
+from tribar.settings.table import Settings
+
+_logger = logging.getLogger(__name__)
+
+
+def from_files(
+    listed: list[Station],
+    paths: Sequence[Path],
+    navigation: Sequence[Path],
+    sbas: Sequence[Path],
+    settings: Settings,
+) -> tuple[list[Station], Iterator[Finding]]:
+    """The stations that have a file, and their findings. `sbas` may hold a receiver's UBX."""
+    helpers = [(path, Kind.STREAM) for path in sbas if identify(path) is Kind.STREAM]
+    blocks = [path for path in sbas if (path, Kind.STREAM) not in helpers]
+    inputs = sort_inputs(paths, navigation, blocks, MAX_STATIONS, has_frames=bool(helpers))
+    if inputs.log:
+        raise TribarError(f"{inputs.log}: a bar's log. Give the stations' own recordings")
+    found: dict[str, tuple[Station, tuple[Path, Kind]]] = {}
+    for path, kind in inputs.receivers:
+        station = station_of(path, kind, listed)
+        if station.name in found:
+            raise TribarError(f"{path}: a second file for {station.name}")
+        found[station.name] = station, (path, kind)
+    if len(found) < MIN_STATIONS:
+        raise TribarError(
+            f"only {', '.join(found)} have a file; {MIN_STATIONS} stations are needed"
+        )
+    for station in listed:
+        if station.name not in found:
+            _logger.warning("%s has no file, and is left out", station.name)
+    stations, files = zip(*(found[s.name] for s in listed if s.name in found), strict=True)
+    network = Network(list(stations), len(helpers), settings, feed.aiding(inputs))
+    steps = feed.feeding(network.engine, [*files, *helpers])
+    return network.stations, (finding for _ in steps for finding in network.findings())

@@ -1,0 +1,127 @@
+"""The list of stations, and which input belongs to which."""
+
+import re
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from tribar.analysis.earth import Floats, geodetic, to_ecef
+from tribar.core.fixed.units import METRE
+from tribar.errors import TribarError
+from tribar.formats.identify import Kind
+from tribar.formats.rinex_header import read_header
+from tribar.formats.rtcm import RtcmDecoder
+from tribar.formats.tables import Table
+from tribar.formats.text import Lines, read_pieces
+from tribar.formats.unpacking import plain_name
+
+MIN_STATIONS, MAX_STATIONS = 3, 32
+_PLATE_FIXED = re.compile("ETR[SF]|NAD|RGF|EUREF|SWEREF|GDA|JGD", re.IGNORECASE)
+# South, north, west and east in degrees; and the bearing of the errors that the frame causes.
+_FRAMES = {
+    "ETRS89": ((34, 72, -11, 35), 50, "about 0.9 m"),
+    "NAD83": ((14, 72, -170, -52), 290, "1 to 2 m"),
+}
+_SAME_AS_HEADER_M = 0.05
+_FRAME_SHIFT_M, _FRAME_BEARING_DEG = 0.55, 45
+
+
+@dataclass(frozen=True)
+class Station:
+    """`antenna_m` is north, east and up from the marker, where it is known."""
+
+    name: str
+    marker_m: Floats
+    antenna_m: tuple[float, float, float] | None = None
+    source: str = ""
+    caution: str = ""
+
+    def antenna_ecef_m(self, stated_height_m: float | None = None) -> Floats:
+        """A stream may state the height that the list leaves out."""
+        arm_m = np.array(self.antenna_m or (0, 0, stated_height_m or 0), float)
+        return self.marker_m + to_ecef(arm_m, self.marker_m)
+
+
+def read_stations(path: Path) -> list[Station]:
+    table, stations = Table(path), list[Station]()
+    if "name" not in table.columns:
+        raise table.lines.error("the header needs the column name")
+    for row in table:
+        name, datum = "_".join(row["name"].split()), row.get("datum", "")
+        if not name or name.upper() in [station.name.upper() for station in stations]:
+            raise table.lines.error("each station needs a name of its own")
+        if len(stations) == MAX_STATIONS:
+            raise table.lines.error(f"more than {MAX_STATIONS} stations")
+        station = Station(
+            name, np.array(table.position_um(row)) / METRE, None, row.get("source", "")
+        )
+        if row.get("antenna_height_m"):
+            station = replace(station, antenna_m=(0, 0, table.number(row, "antenna_height_m")))
+        if _PLATE_FIXED.search(datum):
+            station = replace(
+                station, caution=_caution(f"{name} is listed in {datum}", "decimetres to metres")
+            )
+        stations.append(station)
+    if len(stations) < MIN_STATIONS:
+        raise TribarError(f"{path}: lists {len(stations)} stations; {MIN_STATIONS} are needed")
+    return stations
+
+
+def station_of(path: Path, kind: Kind, stations: list[Station]) -> Station:
+    """By the marker's name in a RINEX file, or else by the file's; with the antenna's height."""
+    header = dict(read_header(Lines(path)).records) if kind is Kind.OBSERVATIONS else {}
+    marker = "_".join(header.get("MARKER NAME", "").split())
+    station = _named(marker, stations) or _named(Path(plain_name(path.name)).stem, stations)
+    if station is None:
+        what = f"its marker {marker}" if marker else "its name"
+        raise TribarError(f"{path}: {what} is none of {', '.join(s.name for s in stations)}")
+    try:
+        up, east, north = _three(header.get("ANTENNA: DELTA H/E/N", ""))
+        approximate_m = np.array(_three(header.get("APPROX POSITION XYZ", "")))
+    except ValueError as error:
+        raise TribarError(f"{path}: the antenna's place in the header is not a number") from error
+    if kind is Kind.RTCM:
+        decoder = RtcmDecoder()
+        decoder.feed(next(read_pieces(path, 200_000)))
+        up = decoder.antenna_height_m or 0
+    frame = _frame_at(station.marker_m)
+    if frame and np.linalg.norm(approximate_m - station.marker_m) < _SAME_AS_HEADER_M:
+        found = f"{station.name} has the position in its RINEX header, which is usually in {frame}"
+        station = replace(station, caution=station.caution or _caution(found, _FRAMES[frame][2]))
+    return replace(station, antenna_m=station.antenna_m or (north, east, up))
+
+
+def frame_caution(place_m: Floats, north_m: float, east_m: float) -> str:
+    """For a lasting error in all stations that has the size and direction of a plate's drift."""
+    frame = _frame_at(place_m)
+    if frame and np.hypot(north_m, east_m) > _FRAME_SHIFT_M:
+        miss_deg = (np.degrees(np.arctan2(east_m, north_m)) - _FRAMES[frame][1] + 180) % 360 - 180
+        if abs(miss_deg) < _FRAME_BEARING_DEG:
+            return _caution(f"The errors look as if the list were in {frame}", _FRAMES[frame][2])
+    return ""
+
+
+def _caution(found: str, size: str) -> str:
+    return f"{found}. That is off by {size}: give ITRF coordinates for the day of the data."
+
+
+def _frame_at(place_m: Floats) -> str | None:
+    lat_deg, lon_deg, _ = geodetic(place_m)
+    for name, ((south, north, west, east), _, _) in _FRAMES.items():
+        if south <= lat_deg <= north and west <= lon_deg <= east:
+            return name
+    return None
+
+
+def _named(text: str, stations: list[Station]) -> Station | None:
+    """The same name, or else the longest that starts it, as CT54 starts CT5400FRA."""
+    fitting = [station for station in stations if text.upper().startswith(station.name.upper())]
+    return max(fitting, key=lambda station: len(station.name), default=None)
+
+
+def _three(content: str) -> tuple[float, float, float]:
+    a, b, c = (float(content[k : k + 14].strip() or 0) for k in (0, 14, 28))
+    if not np.isfinite([a, b, c]).all():
+        raise ValueError("not a number")
+    return a, b, c

@@ -1,0 +1,1 @@
+"""`tribar report`: from the engine's epochs, through figures, to one page."""

@@ -1,0 +1,153 @@
+"""One pass of the engine over a trip, as arrays.
+
+Every fix is kept. Each receiver's part is kept once a second, the rate of the published methods,
+and the corrections every ten, so that a long trip fits in memory.
+"""
+
+import math
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tribar.analysis.earth import Flags, Floats, Records
+from tribar.core.fix import COAST, FAULT, NONE, POSITION_MODES, USED, Fix
+from tribar.core.fixed.units import METRE, ONE, SECOND
+from tribar.core.sky.troposphere import zenith_delay_um
+from tribar.core.solver import Solver
+from tribar.errors import TribarError
+from tribar.formats.fields import satellites_used
+from tribar.offline.job import Job
+
+MODES = (*POSITION_MODES, COAST, NONE)
+_UNKNOWN = (math.nan,) * 3
+_CORRECTION_INTERVAL_S = 10
+_TECU_M = 0.162372  # at L1
+_MAX_STEP_S = 86_400
+
+_FIX = np.dtype(
+    [("time_s", "f8"), ("ecef_m", "f8", 3), ("velocity_mps", "f8", 3)]
+    + [(name, "f8") for name in ("mode", "hpl_m", "vpl_m", "closure_m", "pdop", "satellites")]
+    + [(name, "f8") for name in ("fault", "excluded", "has_height", "heading_deg", "sampled")]
+)
+_RECEIVER = np.dtype(
+    [(name, "f8", 3) for name in ("snapshot_m", "filtered_m", "sigma_m")]
+    + [(name, "f8") for name in ("satellites", "used", "mode")]
+)
+_CORRECTION = np.dtype(
+    [(name, "f8") for name in ("time_s", "prn", "orbit_m", "clock_m", "fast_m", "tecu", "zenith_m")]
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Structured arrays. `receivers` has a row for each receiver, and a column for each sample.
+
+    `excluded` has a bit for each receiver. Velocities and sigmas are north, east and up.
+    """
+
+    fixes: Records
+    receivers: Records
+    corrections: Records
+    providers: dict[str, list[int]]  # the GEOs that corrected some fix
+    leap_seconds: int
+    reasons: dict[str, int]  # epochs, by why they had no bound
+    dropped_epochs: int  # dated before or after a jump in time
+
+    @property
+    def sampled(self) -> Flags:
+        return np.asarray(self.fixes["sampled"] > 0)
+
+
+def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
+    fixes, receivers, corrections = array("d"), array("d"), array("d")
+    reasons: dict[str, int] = {}
+    names: dict[int, str] = {}
+    second = period = None
+    first_ns = None
+    for fix, solver in job.steps():
+        on_epoch()
+        first_ns = first_ns or fix.time_ns
+        if 0 <= fix.time_ns - first_ns < skip_s * SECOND:
+            continue
+        is_sampled = fix.time_ns // SECOND != second
+        second = fix.time_ns // SECOND
+        fixes.extend(_of_fix(fix, is_sampled))
+        if is_sampled:
+            for k in range(len(fix.receivers)):
+                receivers.extend(_of_receiver(fix, solver, k))
+        if fix.geo_prns and second // _CORRECTION_INTERVAL_S != period:
+            period = second // _CORRECTION_INTERVAL_S
+            corrections.extend(_of_corrections(fix, solver))
+        for geo in fix.geos:
+            if geo.prn in fix.geo_prns or (geo.prn in names and geo.provider):
+                names[geo.prn] = geo.provider or names.get(geo.prn, "")
+        if fix.reason:
+            cause = fix.reason.rpartition(": ")[2] if fix.reason.startswith("SBAS") else fix.reason
+            reasons[cause] = reasons.get(cause, 0) + 1
+    if not fixes:
+        raise TribarError(f"{job.inputs.receivers[0][0]}: ends within the {skip_s:g} s to skip")
+
+    providers: dict[str, list[int]] = {}
+    for prn, name in sorted(names.items()):
+        providers.setdefault(name or f"PRN {prn}", []).append(prn)
+    all_fixes = np.frombuffer(fixes, _FIX)
+    by_receiver = np.frombuffer(receivers, _RECEIVER).reshape(-1, len(job.names)).T
+    start, end = _longest_stretch(all_fixes["time_s"])
+    first, last = (int(all_fixes["sampled"][:k].sum()) for k in (start, end))
+    kept, applied = all_fixes[start:end], np.frombuffer(corrections, _CORRECTION)
+    applied = applied[np.isin(applied["time_s"], kept["time_s"])]
+    dropped = len(all_fixes) - len(kept)
+    return Run(
+        kept, by_receiver[:, first:last], applied, providers, fix.leap_seconds, reasons, dropped
+    )
+
+
+def _longest_stretch(times_s: Floats) -> tuple[int, int]:
+    """A receiver may start with a false date."""
+    steps_s = np.diff(times_s)
+    edges = [0, *(np.flatnonzero((steps_s <= 0) | (steps_s > _MAX_STEP_S)) + 1), len(times_s)]
+    longest = int(np.diff(edges).argmax())
+    return int(edges[longest]), int(edges[longest + 1])
+
+
+def _metres(*lengths_um: int | None) -> list[float]:
+    return [math.nan if length_um is None else length_um / METRE for length_um in lengths_um]
+
+
+def _point(vector_um: Sequence[int] | None) -> Sequence[float]:
+    return _metres(*vector_um) if vector_um else _UNKNOWN
+
+
+def _of_fix(fix: Fix, is_sampled: bool) -> list[float]:
+    east, north, up = _point(fix.velocity_um_s)
+    return [
+        *(fix.time_ns / SECOND, *_point(fix.position_um), north, east, up, MODES.index(fix.mode)),
+        *_metres(fix.hpl_um, fix.vpl_um, fix.closure_um),
+        *(fix.dops[0] if fix.dops else math.nan, satellites_used(fix), fix.geometry == FAULT),
+        *(sum(1 << k for k in fix.excluded), fix.has_height, math.nan, is_sampled),
+    ]
+
+
+def _of_receiver(fix: Fix, solver: Solver, k: int) -> list[float]:
+    report, reading = fix.receivers[k], solver.readings.get(k)
+    sigmas_m: Sequence[float] = _UNKNOWN
+    if reading and reading.snapshot:
+        east, _, _, north, _, up = reading.snapshot.estimate.covariance
+        sigmas_m = [math.sqrt(max(1, variance)) / METRE for variance in (north, east, up)]
+    places_m = [*_point(report.snapshot_um), *_point(report.filtered_um)]
+    return [*places_m, *sigmas_m, report.satellites, report.state == USED, MODES.index(report.mode)]
+
+
+def _of_corrections(fix: Fix, solver: Solver) -> list[float]:
+    """Those of the best GEO."""
+    sky, values = solver.sky, list[float]()
+    if sky and sky.services:
+        zenith_m = zenith_delay_um(sky.place, sky.time_ns) / METRE
+        for prn, each in sky.services[0].corrected.items():
+            if prn in sky.sights:
+                vertical_m = each.ionosphere_um * ONE / sky.sights[prn].obliquity / METRE
+                values += [fix.time_ns / SECOND, prn, math.hypot(*_metres(*each.orbit_um))]
+                values += [*_metres(each.clock_um, each.fast_um), vertical_m / _TECU_M, zenith_m]
+    return values

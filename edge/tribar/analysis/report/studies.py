@@ -1,0 +1,176 @@
+"""The five published studies, repeated on one trip. Each starts from the receivers' snapshots.
+
+Their filters run on the error against the reference, so those results are named reference-aided.
+"""
+
+import numpy as np
+
+from tribar.analysis.earth import Floats, horizontal
+from tribar.analysis.report import methods
+from tribar.analysis.report.operations import continuity_risk, integrity_risk, interval_s, service
+from tribar.analysis.report.run import Run
+from tribar.analysis.report.trial import Trial
+from tribar.analysis.statistics import Figures, accuracy, known, spread, weighted_mean
+
+
+def published(trial: Trial) -> Figures:
+    """A study that the array or the data do not allow is None."""
+    return {
+        "line": _line(trial),
+        "receivers_and_providers": _receivers_and_providers(trial),
+        "cross": _cross(trial),
+        "approach": _approach(trial),
+        "weighted_providers": _weighted_providers(trial),
+        "constants": vars(trial.wishes.constants),
+    }
+
+
+def scatter_of(trial: Trial, run: Run, corrected: bool = False) -> Floats:
+    """About our own fix, so that it needs no reference. The antennas' offsets are taken out."""
+    own_m = trial.samples["ecef_m"]
+    return methods.scatter_m(trial.receiver_errors_m(run, "snapshot_m", corrected, own_m))
+
+
+def _line_filter(trial: Trial, errors_m: Floats) -> Floats:
+    constants, speeds_mps = trial.wishes.constants, horizontal(trial.samples["velocity_mps"])
+    growths = methods.line_growths(trial.steps_s(), speeds_mps, constants)
+    return methods.kalman(errors_m, growths, constants.line_r)
+
+
+def _line(trial: Trial) -> Figures | None:
+    """In UTM. Its closure needs three antennas in a line."""
+    places_m = trial.samples["ecef_m"][np.isfinite(trial.samples["ecef_m"][:, 0])]
+    if not len(places_m):
+        return None
+    grid_m = methods.in_utm(trial.main.receivers["snapshot_m"], places_m[0])
+    segment = next(iter(methods.segments(trial.offsets_m)), None)
+    figures: Figures = {"closure": segment and accuracy(methods.closure_m(grid_m, segment))}
+    if trial.reference:
+        errors_m = grid_m - methods.in_utm(trial.antennas_m(trial.base_m), places_m[0])
+        errors_m += 0 * trial.receiver_errors_m(trial.main, "snapshot_m")  # unknown heights
+        filtered_m = np.array([_line_filter(trial, each) for each in errors_m])
+        mean_m = weighted_mean(filtered_m)
+        figures |= {
+            "receivers": dict(zip(trial.job.names, map(accuracy, errors_m), strict=True)),
+            "receivers_reference_aided": dict(
+                zip(trial.job.names, map(accuracy, filtered_m), strict=True)
+            ),
+            "closure_reference_aided": segment and accuracy(methods.closure_m(filtered_m, segment)),
+            "mean_reference_aided": accuracy(mean_m),
+            "final_reference_aided": accuracy(_line_filter(trial, mean_m)),
+        }
+    return figures if segment or trial.reference else None
+
+
+def _receivers_and_providers(trial: Trial) -> Figures | None:
+    if not (trial.reference and trial.providers):
+        return None
+    runs, constants = trial.providers.values(), trial.wishes.constants
+    errors_m = np.vstack([trial.receiver_errors_m(run, "snapshot_m", True) for run in runs])
+    sigmas_m = np.vstack([run.receivers["sigma_m"] for run in runs])
+    growths = constants.provider_q * trial.steps_s()
+    figures: Figures = {"solutions": len(errors_m)}
+    means_m = weighted_mean(errors_m), weighted_mean(errors_m, 1 / sigmas_m**2)
+    for name, mean_m in zip(("arithmetic", "inverse_variance"), means_m, strict=True):
+        filtered_m = methods.kalman(mean_m, growths, constants.provider_r, constants.provider_p0)
+        figures |= {name: accuracy(mean_m), f"{name}_reference_aided": accuracy(filtered_m)}
+    return figures
+
+
+def _cross(trial: Trial) -> Figures | None:
+    found = methods.segments(trial.offsets_m)
+    middles = [middle for _, middle, _ in found]
+    crossing = [segment for segment in found if middles.count(segment[1]) == 2][:2]
+    if len(crossing) < 2:
+        return None
+    names, own_m = trial.job.names, trial.samples["ecef_m"]
+    places_m = trial.receiver_errors_m(trial.main, "snapshot_m", centres_m=own_m)
+    figures: Figures = {
+        "centre": names[crossing[0][1]],
+        "midpoints": {
+            f"{names[a]} and {names[b]}": accuracy(methods.closure_m(places_m, (a, middle, b)))
+            for a, middle, b in crossing
+        },
+    }
+    if trial.reference:
+        errors_m = trial.receiver_errors_m(trial.main, "snapshot_m")
+        mean_m = errors_m[[end for a, _, b in crossing for end in (a, b)]].mean(axis=0)
+        figures |= {
+            "centre_alone": accuracy(errors_m[crossing[0][1]]),
+            "mean_of_four": accuracy(mean_m),
+            "mean_of_four_reference_aided": accuracy(_line_filter(trial, mean_m)),
+        }
+    return figures
+
+
+def _approach(trial: Trial) -> Figures:
+    samples, constants = trial.samples, trial.wishes.constants
+    has_mean = np.isfinite(trial.main.receivers["snapshot_m"][..., 0]).any(axis=0)
+    pdops = known(samples["pdop"])
+    figures = _scatter_figures(trial, scatter_of(trial, trial.main))
+    figures |= service(samples["time_s"], has_mean & ~(samples["pdop"] > constants.max_pdop))
+    figures["share_within_pdop"] = (
+        float((pdops <= constants.max_pdop).mean()) if len(pdops) else None
+    )
+    if trial.reference:
+        mean_m = weighted_mean(trial.receiver_errors_m(trial.main, "snapshot_m"))
+        across_m, up_m = methods.scatter_levels_m(scatter_of(trial, trial.main), constants)
+        beyond = (horizontal(mean_m) > across_m) | (np.abs(mean_m[:, 2]) > up_m)
+        figures["mean"] = accuracy(mean_m)
+        figures["epochs_beyond_scatter_level"] = int(beyond.sum()) if len(known(across_m)) else None
+        gps = trial.gps_alone
+        figures["mean_gps_alone"] = gps and accuracy(
+            weighted_mean(trial.receiver_errors_m(gps, "snapshot_m"))
+        )
+    return figures
+
+
+def _weighted_providers(trial: Trial) -> Figures | None:
+    """Each provider's mean of the receivers, weighted by one over its satellites."""
+    if not trial.providers:
+        return None
+    times_s, constants, runs = trial.samples["time_s"], trial.wishes.constants, trial.providers
+    counts = np.array([_corrected_satellites(trial, run) for run in runs.values()])
+    weights = 1 / counts[..., None]
+    each = {
+        name: service(times_s, np.isfinite(count)) | {"satellites": spread(count)["mean"]}
+        for name, count in zip(runs, counts, strict=True)
+    }
+    scatters_m = np.array([scatter_of(trial, run, corrected=True) for run in runs.values()])
+    duration_s = float(times_s[-1] - times_s[0] + interval_s(times_s))
+    figures: Figures = {
+        "providers": each,
+        **_scatter_figures(trial, weighted_mean(scatters_m, weights)),
+        **{key: _weighted(list(each.values()), key) for key in ("availability", "continuity")},
+        "allowed_continuity_risk": [
+            continuity_risk(probability, duration_s)
+            for probability in (constants.continuity_low, constants.continuity_high)
+        ],
+        "integrity_risk": integrity_risk(constants.integrity, duration_s),
+    }
+    if trial.reference:
+        errors_m = [trial.receiver_errors_m(run, "snapshot_m", True) for run in runs.values()]
+        means_m = np.array([weighted_mean(each_m) for each_m in errors_m])
+        figures["inverse_satellites"] = accuracy(weighted_mean(means_m, weights))
+    return figures
+
+
+def _corrected_satellites(trial: Trial, run: Run) -> Floats:
+    """The receivers' mean number, by sample; NaN while the provider corrects none."""
+    places_m = trial.receiver_errors_m(run, "snapshot_m", True, trial.samples["ecef_m"])
+    return weighted_mean(run.receivers["satellites"] + 0 * places_m[..., 0])
+
+
+def _weighted(providers: list[Figures], key: str) -> float | None:
+    pairs = [
+        (p[key], 1 / p["satellites"]) for p in providers if p["satellites"] and p[key] is not None
+    ]
+    return sum(v * weight for v, weight in pairs) / sum(w for _, w in pairs) if pairs else None
+
+
+def _scatter_figures(trial: Trial, scatter_m: Floats) -> Figures:
+    across_m, up_m = methods.scatter_levels_m(scatter_m, trial.wishes.constants)
+    return {
+        "horizontal_scatter_level_m": spread(across_m),
+        "vertical_scatter_level_m": spread(up_m),
+    }

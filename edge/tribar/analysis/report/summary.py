@@ -1,0 +1,107 @@
+"""How the trip went, in a few sentences, and what a reader must know to trust the figures."""
+
+import numpy as np
+
+from tribar.analysis.report.trial import Trial
+from tribar.analysis.statistics import Figures
+from tribar.analysis.words import counted, duration, share
+
+_WORTH_SAYING_S = 10
+
+
+def summary(figures: Figures) -> list[str]:
+    trip = figures["trip"]
+    distance_m = trip["distance_m"] or 0
+    moved = f" over {distance_m / 1000:.1f} km" if distance_m >= 50 else ""
+    receivers = counted(len(trip["receivers"]), "receiver")
+    sentences = [
+        f"{duration(trip['duration_s'])}{moved}, with {receivers}.",
+        *_bounds(figures),
+        *_bar(figures),
+    ]
+    return sentences + (_errors(figures) if figures["accuracy"] else [])
+
+
+def cautions(trial: Trial, figures: Figures) -> list[str]:
+    reference = figures["reference"] or {}
+    has_arms = trial.offsets_m[:, :2].any() or any(trial.wishes.lever_m[:2])
+    lacks_heading = np.isnan(trial.headings_deg).all()
+    found = {
+        "The receivers were simulated.": figures["trip"]["simulated"],
+        f"{counted(trial.main.dropped_epochs, 'epoch')} with another date are left out.": (
+            trial.main.dropped_epochs
+        ),
+        "The reference is not marked as RTK or PPP, so its own error may be part of these.": (
+            reference.get("quality") == "any"
+        ),
+        "The reference includes float solutions, which can be decimetres off."
+        " --quality fixed leaves them out.": (
+            reference.get("float_epochs") and reference["quality"] != "fixed"
+        ),
+        "The bar's heading is unknown, so each receiver's error, the scatter and the lever arm"
+        " still hold the antennas' offsets. Give --heading.": has_arms and lacks_heading,
+    }
+    return [text for text, applies in found.items() if applies]
+
+
+def _bounds(figures: Figures) -> list[str]:
+    trip, modes = figures["trip"], figures["modes"]
+    why = next(iter(figures["unbounded_because"]), "")
+    lost = modes["none"] + modes["coast"]
+    gaps = (
+        [f"No position was measured in {share(lost / trip['epochs'])} of the epochs."]
+        if lost
+        else []
+    )
+    if not modes["sbas"]:
+        return [f"The error was never bounded. The commonest reason: {why}.", *gaps]
+    apv = figures["operations"]["APV-I"]
+    start_s = trip["first_bound_after_s"]
+    return [
+        f"The error was bounded in {share(modes['sbas'] / trip['epochs'])} of the epochs"
+        + (f", first after {duration(start_s)}" if start_s else "")
+        + f", typically to {figures['hpl_m']['median']:.0f} m horizontally"
+        f" and {figures['vpl_m']['median']:.0f} m vertically.",
+        f"APV-I was available for {share(apv['availability'])} of the time,"
+        f" with {counted(apv['interruptions'], 'interruption')}.",
+        *gaps,
+    ]
+
+
+def _bar(figures: Figures) -> list[str]:
+    if len(figures["exclusions"]) < 2:
+        return []
+    step_s, faults = figures["trip"]["interval_s"], figures["geometry_fault_epochs"]
+    sentences = [
+        f"{name} was voted out for {duration(each['epochs'] * step_s)}."
+        for name, each in figures["exclusions"].items()
+        if each["epochs"]
+    ]
+    if faults:
+        sentences.insert(0, f"The receivers disagreed for {duration(faults * step_s)}.")
+    missing = [
+        f"{name} had no position for {duration(each['missing_s'])} while others had."
+        for name, each in figures["exclusions"].items()
+        if each["missing_s"] >= _WORTH_SAYING_S
+    ]
+    return (sentences or ["The receivers were never found to disagree."]) + missing
+
+
+def _errors(figures: Figures) -> list[str]:
+    found, integrity = figures["accuracy"], figures["integrity"]
+    if not found["epochs"]:
+        return ["No position falls in the reference's time."]
+    up_m = found["vertical_rms_m"]
+    sentences = [
+        f"Against the reference, the RMS error was {found['horizontal_rms_m']:.2f} m horizontally"
+        + ("." if up_m is None else f" and {up_m:.2f} m vertically.")
+    ]
+    if integrity["misleading_epochs"]:
+        epochs = counted(integrity["misleading_epochs"], "epoch")
+        sentences.append(
+            f"THE ERROR EXCEEDED ITS BOUND in {epochs}, unless the reference is wrong."
+        )
+    elif integrity["bounded_epochs"]:
+        most = share(integrity["largest_error_over_level"])
+        sentences.append(f"It never reached more than {most} of its bound.")
+    return sentences

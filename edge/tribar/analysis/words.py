@@ -1,0 +1,25 @@
+"""Numbers as a reader wants them."""
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+
+
+def duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.3g} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes))
+
+
+def share(fraction: float | None) -> str:
+    """Never 100 % or 0 % unless it is so."""
+    if fraction is None:
+        return "\u2013"
+    if fraction in (0, 1):
+        return f"{fraction:.0%}".replace("%", "\xa0%")
+    return f"{min(max(100 * fraction, 0.1), 99.9) if fraction < 1 else 100 * fraction:.1f}\xa0%"
+
+
+def number(value: float | None, decimals: int = 2) -> str:
+    return "\u2013" if value is None else f"{value:z.{decimals}f}".replace("-", "\u2212")
