@@ -138,6 +138,19 @@ def test_a_full_stick(bench):
     assert (bench.files(), is_copied(bench.first)) == ({}, False)
 
 
+@pytest.mark.parametrize("bench", ["exfat"], indirect=True)
+def test_a_stick_without_a_free_byte_and_a_growing_log(bench):
+    growing = Recording(bench.card / "tribar-000002.sqlite", Setup()).record(5)
+    bench.systemctl("start")
+    (bench.mounted / "tribar").mkdir()
+    with suppress(OSError), (bench.mounted / "film").open("wb", buffering=0) as film:
+        while film.write(bytes(4096)):
+            pass
+    bench.systemctl("stop")
+    assert bench.plug_in()[1].startswith("The stick is full.")
+    growing.close()
+
+
 def test_a_read_only_stick(bench):
     bench.read_only = True
     assert bench.plug_in() == (

@@ -73,6 +73,7 @@ class Device:
     def unplug(self):
         self.machine.unplug()
         self.status(lambda status: not status["stick"])
+        eventually(lambda: not self.machine.shell("systemctl list-units --quiet 'tribar-stick@*'"))
 
 
 def access():
@@ -174,7 +175,7 @@ def test_a_stick_receives_the_logs(device, kind, tmp_path):
     new_stick(kind)
     device.machine.plug(STICK)
     assert device.stick_says("done")["message"] == "1 log copied. Safe to remove."
-    assert "tribar-stick" not in device.machine.shell("cat /proc/*/mounts 2>&1; true")
+    assert "/run/tribar-stick" not in device.machine.shell("cat /proc/*/mounts 2>&1; true")
     device.unplug()
     if kind == "vfat":
         run("mcopy", "-i", f"{STICK}@@1M", "::tribar/*", tmp_path)

@@ -120,7 +120,9 @@ class LogReader:
                 copy.execute("PRAGMA journal_mode = OFF")
                 copy.execute("PRAGMA locking_mode = EXCLUSIVE")  # FAT may have no shared memory
                 source.backup(
-                    copy, pages=_BACKUP_PAGES, progress=lambda _, left, n: progress(1 - left / n)
+                    copy,
+                    pages=_BACKUP_PAGES,
+                    progress=lambda _, left, n: progress(1 - left / (n or 1)),
                 )
                 copy.execute("PRAGMA journal_mode = DELETE")
             except sqlite3.OperationalError as error:
