@@ -16,6 +16,11 @@ OK = "ok"
 FAULT = "fault"
 UNCHECKED = "unchecked"
 
+# What the carriers find wrong with the bar.
+MOVED = "moved"
+MIS_SET = "mis-set"
+ONE_DIRECTION = "one-direction"
+
 USED = "used"
 EXCLUDED = "excluded"
 NO_FIX = "no-fix"
@@ -63,6 +68,26 @@ class GeoReport(Record):
     reason: str
 
 
+class Attitude(Record):
+    """`forward` points east, north and up along the bar."""
+
+    forward: Vector
+    heading: int
+    pitch: int
+    heading_sigma: int
+    pitch_sigma: int
+
+
+class BarCheck(Record):
+    """What the carriers show. `reason` says why there is no attitude."""
+
+    attitude: "Attitude | None" = None
+    spacings_um: tuple[int, ...] = ()
+    closure_um: "int | None" = None
+    fault: str = ""
+    reason: str = ""
+
+
 class Fix(Record):
     """`reason` is empty in mode SBAS; otherwise it says why the mode is not that.
 
@@ -90,3 +115,4 @@ class Fix(Record):
     geos: tuple[GeoReport, ...]
     dops: "tuple[float, float, float] | None"  # position, horizontal, vertical
     geoid_um: "int | None"  # above the ellipsoid, as a receiver has lately stated it
+    bar: BarCheck

@@ -6,7 +6,7 @@ from tribar.core.bar.vote import Verdict
 from tribar.core.broadcast import Broadcast
 from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
-from tribar.core.fix import Fix, GeoReport, ReceiverReport, SatelliteReport
+from tribar.core.fix import BarCheck, Fix, GeoReport, ReceiverReport, SatelliteReport
 from tribar.core.fixed.vectors import Vector, length
 from tribar.core.gpstime import known_leap_seconds
 from tribar.core.position.kalman import Estimate
@@ -15,6 +15,9 @@ from tribar.core.position.reading import Reading
 from tribar.core.position.snapshot import Snapshot
 from tribar.core.sky.service import MIN_SATELLITES
 from tribar.core.sky.view import Sky
+
+_DISPUTED = "the receivers disagree, and no majority says which is wrong"
+_ONE_DIRECTION = "all signals come from one direction, as from a spoofer or a re-radiator"
 
 
 class Scene:
@@ -30,6 +33,7 @@ class Scene:
         estimates: dict[int, Estimate],
         verdict: Verdict,
         geoid_um: "int | None",
+        bar: BarCheck,
     ) -> None:
         self.time_ns = time_ns
         self.epochs = epochs
@@ -39,6 +43,7 @@ class Scene:
         self.estimates = estimates
         self.verdict = verdict
         self.geoid_um = geoid_um
+        self.bar = bar
         self.snapshots: dict[int, Snapshot] = {}
         for k in verdict.trusted:
             snapshot = readings[k].snapshot
@@ -60,8 +65,9 @@ def solved(
     reason = "" if levels else _why_unprotected(scene, sky)
     if mode == fix.RECEIVER:
         reason = _why_no_snapshot(scene)
-    if scene.verdict.disputed:
-        levels, reason = None, "the receivers disagree, and no majority says which is wrong"
+    is_spoofed = scene.bar.fault == fix.ONE_DIRECTION
+    if scene.verdict.disputed or is_spoofed:
+        levels, reason = None, _ONE_DIRECTION if is_spoofed else _DISPUTED
         mode = fix.SBAS_OPEN if mode == fix.SBAS else mode
     state = sky.place.point_at(offset_um), velocity_um_s
     has_height = any(snapshot.has_height for snapshot in scene.snapshots.values())
@@ -103,8 +109,10 @@ def _fix(
         vpl_um=levels.vertical_um if levels else None,
         operations=levels.operations() if levels else (),
         geo_prns=tuple(sorted({prn for s in scene.snapshots.values() for prn in s.geo_prns})),
-        geometry=scene.verdict.geometry,
-        closure_um=scene.verdict.closure_um,
+        geometry=fix.FAULT if scene.bar.fault else scene.verdict.geometry,
+        closure_um=scene.verdict.closure_um
+        if scene.bar.closure_um is None
+        else scene.bar.closure_um,
         excluded=tuple(scene.verdict.excluded),
         swapped=scene.verdict.swapped,
         receivers=tuple([_receiver(scene, k) for k in range(len(config.offsets_um))]),
@@ -112,6 +120,7 @@ def _fix(
         geos=_geos(scene),
         dops=dilutions(used) if used else None,
         geoid_um=scene.geoid_um if position_um else None,
+        bar=scene.bar,
     )
 
 

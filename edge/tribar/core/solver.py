@@ -1,12 +1,13 @@
-"""From one round of epochs to one fix: sky, readings, vote, filters, fusion."""
+"""From one round of epochs to one fix: sky, readings, vote, attitude, filters, fusion."""
 
 from tribar.core import report
-from tribar.core.bar.fusion import FusedFilter, discounted, fuse
+from tribar.core.attitude.compass import Compass
+from tribar.core.bar.fusion import FusedFilter, discounted, fuse, moved_back
 from tribar.core.bar.vote import Verdict, Vote
 from tribar.core.broadcast import Broadcast
 from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
-from tribar.core.fix import Fix
+from tribar.core.fix import FAULT, ONE_DIRECTION, Attitude, BarCheck, Fix
 from tribar.core.fixed.units import METRE, SECOND
 from tribar.core.fixed.vectors import ZERO, Vector, add, length, scale, subtract, weighted_mean
 from tribar.core.geodesy import Place, on_earth
@@ -36,6 +37,7 @@ class Solver:
         self._tracks = [Track(config) for _ in config.offsets_um]
         self._own: dict[int, OwnReading] = {}
         self._vote = Vote(config.offsets_um)
+        self._compass = Compass(config.offsets_um)
         self._filter = FusedFilter()
         self._excluded: list[int] = []
         self._last: Fix | None = None  # the last that was solved, not coasted
@@ -51,12 +53,13 @@ class Solver:
             if estimate and reading.snapshot:
                 estimates[k] = estimate
         geoid_um = self._geoid_um(time_ns, epochs, verdict)
+        bar = self._bar_check(readings, verdict, time_ns)
         scene = report.Scene(
-            time_ns, epochs, self.broadcast, sky, readings, estimates, verdict, geoid_um
+            time_ns, epochs, self.broadcast, sky, readings, estimates, verdict, geoid_um, bar
         )
         if not (sky and verdict.trusted):
             return report.unsolved(scene, self._config, self._coasted(time_ns), self._last)
-        offset_um = self._fused_um(sky, readings, estimates, verdict)
+        offset_um = self._fused_um(sky, readings, estimates, verdict, bar.attitude)
         self._last = report.solved(
             scene, self._config, sky, offset_um, _velocity(readings, verdict)
         )
@@ -68,6 +71,17 @@ class Solver:
         if stated_um:
             self._geoid = time_ns, stated_um[0]
         return self._geoid[1] if self._geoid and time_ns - self._geoid[0] < _GEOID_LIFE_NS else None
+
+    def _bar_check(self, readings: dict[int, Reading], verdict: Verdict, time_ns: int) -> BarCheck:
+        raw = {k: readings[k] for k in verdict.trusted if not isinstance(readings[k], OwnReading)}
+        check = self._compass.take(raw, time_ns, not verdict.swapped)
+        if check.fault == ONE_DIRECTION:
+            return check
+        if verdict.disputed or verdict.swapped:
+            return BarCheck(reason="the receivers are not where they are set")
+        if verdict.geometry == FAULT:  # by metres, beside which the centimetres say nothing
+            return BarCheck(attitude=check.attitude, reason=check.reason)
+        return check
 
     def _advance(self, k: int, reading: Reading, trusted: bool) -> "Estimate | None":
         """Own fixes have a filter apart, so that they leave no trace in that of the raw data."""
@@ -137,11 +151,15 @@ class Solver:
         readings: dict[int, Reading],
         estimates: dict[int, Estimate],
         verdict: Verdict,
+        attitude: "Attitude | None",
     ) -> Vector:
         offsets_um = self._config.offsets_um
         own = [k for k in verdict.trusted if isinstance(readings[k], OwnReading)]
         trusted = {k: estimates[k] for k in verdict.trusted}
-        fused, arm_um = fuse(discounted(trusted, own), offsets_um)
+        arms_um = offsets_um
+        if attitude and not self._config.snapshot_only:
+            trusted, arms_um = moved_back(trusted, offsets_um, attitude.forward)
+        fused, arm_um = fuse(discounted(trusted, own), arms_um)
         # Of an arm that no weights can remove, only the upward part has a known direction.
         fused = Estimate(subtract(fused.offset_um, (0, 0, arm_um[2])), fused.covariance)
         if self._config.snapshot_only:

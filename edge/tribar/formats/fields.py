@@ -7,6 +7,8 @@ from typing import Any
 
 from tribar.core.fix import (
     FAULT,
+    MIS_SET,
+    MOVED,
     NONE,
     POSITION_MODES,
     RECEIVER,
@@ -35,6 +37,7 @@ FIX_FIELDS: dict[str, type] = {
     "speed_mps": float, "course_deg": float, "heading_deg": float, "pitch_deg": float,
     "climb_mps": float, "pdop": float, "operations": str, "sbas_prns": str, "reason": str,
     "geoid_m": float, "hdop": float, "vdop": float, "prns": str,
+    "heading_sigma_deg": float, "pitch_sigma_deg": float, "spacings_m": str, "bar_fault": str,
 }  # fmt: skip
 
 _UTC = re.compile(r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z", re.ASCII)
@@ -45,6 +48,7 @@ MIN_COURSE_SPEED_MPS = 0.3
 def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
     week, tow_ns = divmod(fix.time_ns, WEEK)
     speed_mps, course_deg, climb_mps = _motion(fix.velocity_um_s)
+    attitude = fix.bar.attitude
     pdop, hdop, vdop = [round(dop, 2) for dop in fix.dops] if fix.dops else [None] * 3
     return {
         "gps_week": week,
@@ -61,8 +65,8 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "excluded": " ".join(names[k] for k in fix.excluded),
         "speed_mps": speed_mps,
         "course_deg": course_deg,
-        "heading_deg": None,
-        "pitch_deg": None,
+        "heading_deg": _degrees(attitude.heading) % 360 if attitude else None,
+        "pitch_deg": _degrees(attitude.pitch) if attitude else None,
         "climb_mps": climb_mps if fix.has_height else None,
         "pdop": pdop,
         "operations": " ".join(fix.operations),
@@ -72,6 +76,10 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "hdop": hdop,
         "vdop": vdop,
         "prns": " ".join(str(each.prn) for each in fix.satellites if not each.reason),
+        "heading_sigma_deg": _degrees(attitude.heading_sigma) if attitude else None,
+        "pitch_sigma_deg": _degrees(attitude.pitch_sigma) if attitude else None,
+        "spacings_m": " ".join(f"{um / METRE:.3f}" for um in fix.bar.spacings_um),
+        "bar_fault": fix.bar.fault,
     }
 
 
@@ -90,7 +98,8 @@ def is_well_formed(fix: FixRow) -> bool:
 
 def is_usable(fix: FixRow) -> bool:
     """Measured, not coasted, and not in a dispute that leaves it without a bound."""
-    return fix["mode"] in POSITION_MODES and (fix["geometry"] != FAULT or fix["mode"] == SBAS)
+    is_disputed = fix["geometry"] == FAULT and fix.get("bar_fault") not in (MOVED, MIS_SET)
+    return fix["mode"] in POSITION_MODES and (fix["mode"] == SBAS or not is_disputed)
 
 
 def gps_seconds(fix: FixRow) -> float:
@@ -166,6 +175,10 @@ def _position(ecef_um: Vector | None, has_height: bool = True) -> Fields:
         "lon_deg": round(place.longitude * 360 / TURN, 9),
         "height_m": round(place.height_um / METRE, 4) if has_height else None,
     }
+
+
+def _degrees(angle: int) -> float:
+    return round(angle * 360 / TURN, 2) + 0.0
 
 
 def _bound_m(length_um: int | None) -> float | None:

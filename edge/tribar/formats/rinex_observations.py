@@ -126,6 +126,7 @@ class _Reader:
             rate_um_s if 0 < abs(rate_um_s) < MAX_RATE_UM_S else None,
             (strength + 500) // 1000 or None,
             self._locks[prn],
+            bool(self._half_cycles.get(prn)),
         )
 
 

@@ -85,7 +85,7 @@ def _date(time_ns: int) -> tuple[int, int, int, int, int, float]:
 def _values(observation: Observation, may_have_slipped: bool) -> str:
     carrier_um, rate_um_s = observation.carrier_um, observation.rate_um_s
     cycles = _value(carrier_um and carrier_um / _WAVELENGTH_UM)
-    slip = "1" if may_have_slipped and cycles.strip() else " "
+    slip = (may_have_slipped + 2 * observation.half_cycle if cycles.strip() else 0) or " "
     doppler = _value(rate_um_s and -rate_um_s / _WAVELENGTH_UM)
     code, strength = _value(observation.code_um / METRE), _value(observation.cn0_dbhz)
     return f"{code}  {cycles}{slip} {doppler}  {strength}".rstrip()

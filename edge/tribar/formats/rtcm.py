@@ -108,7 +108,7 @@ class RtcmDecoder:
                 self._locks[prn] += _slipped(self._tracking.get(prn), tracking[prn])
             strength = round(cn0) or None
             observations[prn] = Observation(
-                code_um, carrier_um, rate_um_s, strength, self._locks[prn]
+                code_um, carrier_um, rate_um_s, strength, self._locks[prn], bool(half_cycle)
             )
         self.near_ns, self._tag_ns, self._tracking = tag_ns, tag_ns, tracking
         epoch = Epoch(tag_ns, observations)

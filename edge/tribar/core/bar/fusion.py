@@ -5,12 +5,14 @@ the step that comes when a receiver joins, leaves or starts afresh.
 """
 
 from tribar.core.bar.weights import weights_for_origin
-from tribar.core.fixed.units import SECOND
+from tribar.core.fixed.units import ONE, SECOND
 from tribar.core.fixed.vectors import (
     Symmetric,
     Vector,
     matrix_add,
     matrix_scale,
+    scale,
+    subtract,
     trace,
     weighted_mean,
 )
@@ -32,6 +34,17 @@ def discounted(estimates: dict[int, Estimate], own: list[int]) -> dict[int, Esti
         else e
         for k, e in estimates.items()
     }
+
+
+def moved_back(
+    estimates: dict[int, Estimate], offsets_um: tuple[Vector, ...], forward: Vector
+) -> tuple[dict[int, Estimate], tuple[Vector, ...]]:
+    """Each along the bar to its middle, and the offsets that remain."""
+    moved = {
+        k: Estimate(subtract(e.offset_um, scale(forward, offsets_um[k][0], ONE)), e.covariance)
+        for k, e in estimates.items()
+    }
+    return moved, tuple([(0, right, up) for _, right, up in offsets_um])
 
 
 def fuse(estimates: dict[int, Estimate], offsets_um: tuple[Vector, ...]) -> tuple[Estimate, Vector]:

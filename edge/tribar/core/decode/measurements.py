@@ -16,6 +16,7 @@ from tribar.core.gpstime import MAX_WEEK
 
 _CODE_VALID = 0x01
 _PHASE_VALID = 0x02
+_HALF_CYCLE_RESOLVED = 0x04
 _HALF_CYCLE_FLAGS = 0x0C
 _LEAP_SECONDS_KNOWN = 0x01
 _LOCK_TIME_CAP_MS = 64_500
@@ -60,6 +61,7 @@ class MeasurementDecoder:
                 phase = 0
             observation = _observation(code, phase, doppler, cn0, self._locks[prn])
             if observation:
+                observation.half_cycle = not flags & _HALF_CYCLE_RESOLVED
                 observations[prn] = observation
         self._tag_ns, self._tracking = tag_ns, tracking
         known = status & _LEAP_SECONDS_KNOWN and 0 < leap_seconds < 60
@@ -85,6 +87,7 @@ class MeasurementDecoder:
                 phase = 0
             observation = _observation(code, phase, doppler, cn0, self._locks[prn])
             if observation:
+                observation.half_cycle = bool(flags & _RAW_HALF_CYCLE)
                 observations[prn] = observation
         self._tracking = tracking
         return Epoch(tag_ns, observations)

@@ -27,10 +27,10 @@ class Observation:
     """GPS L1 C/A from one satellite. Carrier and rate grow with the range.
 
     `lock` changes whenever the carrier may have slipped. A count survives a dropped epoch, which
-    a flag would not.
+    a flag would not. With `half_cycle` the carrier may be half a cycle off.
     """
 
-    __slots__ = ("carrier_um", "cn0_dbhz", "code_um", "lock", "rate_um_s")
+    __slots__ = ("carrier_um", "cn0_dbhz", "code_um", "half_cycle", "lock", "rate_um_s")
 
     def __init__(
         self,
@@ -39,12 +39,14 @@ class Observation:
         rate_um_s: "int | None",
         cn0_dbhz: "int | None",
         lock: int,
+        half_cycle: bool = False,
     ) -> None:
         self.code_um = code_um
         self.carrier_um = carrier_um
         self.rate_um_s = rate_um_s
         self.cn0_dbhz = cn0_dbhz
         self.lock = lock
+        self.half_cycle = half_cycle
 
 
 class Subframe:

@@ -12,7 +12,7 @@ from tribar.core.sky.view import Sky
 class Signal:
     """`carrier_um` is measured minus modelled; `difference_um` is code minus carrier."""
 
-    __slots__ = ("carrier_um", "code_um", "difference_um", "lock", "sight", "weak")
+    __slots__ = ("carrier_um", "code_um", "difference_um", "half_cycle", "lock", "sight", "weak")
 
     def __init__(self, sight: Sight, weak: int, lock: int, code_um: int) -> None:
         self.sight = sight
@@ -21,6 +21,7 @@ class Signal:
         self.code_um = code_um
         self.carrier_um: int | None = None
         self.difference_um = 0
+        self.half_cycle = False
 
 
 def usable(epoch: Epoch, sky: Sky, min_cn0_dbhz: int) -> dict[int, int]:
@@ -59,5 +60,6 @@ def signals_at_instant(
         )
         if observation.carrier_um is not None:
             signal.carrier_um = observation.carrier_um - growth_um - sky.trends[prn].carrier_um
+            signal.half_cycle = observation.half_cycle
             signal.difference_um = observation.code_um - observation.carrier_um
     return signals
