@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench figures endurance load image image-test
+.PHONY: demo test lint bench figures endurance load long-report image image-test
 
 demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
@@ -25,6 +25,9 @@ endurance: .venv/dev-installed
 
 load: .venv/dev-installed
 	$(BIN)/python -m benchmarks.page_load
+
+long-report: .venv/dev-installed
+	$(BIN)/python -m benchmarks.report_memory
 
 # As root: make image BASE=raspios-lite-arm64.img.xz
 image:

@@ -89,6 +89,16 @@ def test_gpsdecode_reads_the_nmea(trip, tmp_path):
             assert errors[fix["utc"]]["major"] == approx(fix["hpl_m"] / 6, abs=0.006)
 
 
+def test_gpsdecode_reads_the_heading(trip, tmp_path):
+    exported(trip.path, "nmea", tmp_path)
+    data = exported(trip.path, "nmea", tmp_path).read_bytes()  # it may replace its own output
+    text = subprocess.run([tool("gpsdecode")], input=data, capture_output=True, check=True).stdout
+    found = [each["heading"] for each in map(json.loads, text.splitlines()) if "heading" in each]
+    given = [fix["heading_deg"] for fix in usable(trip.path) if fix["heading_deg"] is not None]
+    assert len(given) > 30
+    assert found == approx(given)
+
+
 @pytest.mark.parametrize("kind", ["gpx", "kml"])
 def test_gpsbabel_reads_the_track_and_the_mark(trip, tmp_path, kind):
     out, fixes = exported(trip.path, kind, tmp_path), usable(trip.path)

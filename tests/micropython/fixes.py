@@ -16,11 +16,13 @@ def lines(paths):
         for receiver, stream in enumerate(streams):
             engine.add_bytes(receiver, stream[start : start + PIECE_BYTES])
         for fix in engine.fixes():
+            attitude = fix.bar.attitude
             values = [
                 (fix.time_ns, fix.leap_seconds, fix.mode, fix.reason, fix.position_um),
                 (fix.velocity_um_s, fix.hpl_um, fix.vpl_um, fix.operations, fix.geo_prns),
                 (fix.geometry, fix.closure_um, fix.excluded, fix.swapped, fix.has_height),
-                fix.geoid_um,
+                (fix.geoid_um, fix.bar.spacings_um, fix.bar.fault, fix.bar.reason),
+                attitude and (attitude.heading, attitude.pitch, attitude.heading_sigma),
                 [
                     (r.state, r.snapshot_um, r.filtered_um, r.hpl_um, r.vpl_um)
                     for r in fix.receivers

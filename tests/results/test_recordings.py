@@ -5,6 +5,7 @@ import pytest
 
 from tests.support.comparisons import faulty_against_clean_m, japan_error_m, paris_errors_m
 from tests.support.earth import enu_m, horizontal, position_m, rms
+from tests.support.headings import drive_errors_deg
 from tests.support.needs import recording
 from tests.support.runs import PARIS_M, bar_drive, paris, paris_files, rtk_track_m
 from tests.support.street import errors_over_levels
@@ -48,6 +49,14 @@ def test_a_sound_drive_raises_hardly_any_alarm():
         np.mean([row["geometry"] == "fault" or row["excluded"] != "" for row in bar_drive()])
         <= 0.01
     )
+
+
+def test_the_drive_has_a_heading():
+    errors_deg = drive_errors_deg()
+    assert len(errors_deg) >= 0.6 * len(bar_drive())
+    assert np.percentile(errors_deg, 95) <= 1.5
+    assert np.mean(errors_deg > 5) <= 0.001
+    assert {row["bar_fault"] for row in bar_drive()} == {""}
 
 
 def test_the_displaced_receiver_is_named_and_readmitted():

@@ -1,7 +1,8 @@
 """The whole path from measurements to the fused position in float64, for a run without faults.
 
 It parses the measurements itself. From the engine it takes only the broadcast values, the choice of
-satellites, the place that it linearises about, and the broadcast variances (which gLAB checks).
+satellites, the place that it linearises about, the bar's direction, and the broadcast variances
+(which gLAB checks).
 """
 
 import struct
@@ -60,7 +61,12 @@ class FloatModel:
             receiver.step(sky, stream, solver.readings[k].snapshot)
             for k, (receiver, stream) in enumerate(zip(self.receivers, streams, strict=True))
         ]
-        position, covariance = fused([result.filtered for result in results], self.offsets_m)
+        filtered, offsets_m = [result.filtered for result in results], self.offsets_m
+        if fix.bar.attitude:
+            arms_m = np.outer(offsets_m[:, 0], fix.bar.attitude.forward) / ONE
+            filtered = [(x - arm_m, c) for (x, c), arm_m in zip(filtered, arms_m, strict=True)]
+            offsets_m = offsets_m * (0, 1, 1)
+        position, covariance = fused(filtered, offsets_m)
         if self.state:
             motion, noise = fused([result.motion for result in results], self.offsets_m)
             predicted = sky.axes @ (self.state[0] - sky.place_m) + motion

@@ -28,6 +28,8 @@ def test_a_visit_from_start_up_to_a_download(tmp_path):
         page.wait_for_function(
             "() => document.querySelector('#track path').getAttribute('d').split('L').length > 100"
         )
+        expect(page.locator("#heading")).to_have_text(re.compile(r"\d+\.\d° ± 0\.\d°"))
+        expect(page.locator("#geometry")).to_contain_text("agrees, 50 + 50 cm, closure 0.")
         bar = page.locator("#bar").bounding_box()
         assert bar["y"] + bar["height"] < HEIGHT - 100  # which a browser's own bars take
         assert page.evaluate("document.documentElement.scrollWidth") == WIDTH

@@ -13,7 +13,8 @@ _HISTORY_S = 300
 _EARTH_RADIUS_M = 6_371_000
 _MAX_STEP_S = 3600
 _HISTORY_FIELDS = (
-    "gps_week", "gps_tow_s", "lat_deg", "lon_deg", "mode", "geometry", "hpl_m", "vpl_m", "closure_m"
+    "gps_week", "gps_tow_s", "lat_deg", "lon_deg", "mode", "geometry", "hpl_m", "vpl_m",
+    "closure_m", "bar_fault",
 )  # fmt: skip
 
 

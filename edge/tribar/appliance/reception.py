@@ -10,7 +10,7 @@ from tribar.core.engine import Engine
 from tribar.core.fix import SILENT, Fix, ReceiverReport
 from tribar.core.fixed.units import SECOND
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
-from tribar.log.events import swapped_message
+from tribar.log.events import BAR_MESSAGES, backwards_message, swapped_message
 from tribar.log.rows import Recorder
 from tribar.receivers import interference
 from tribar.receivers.health import Health
@@ -58,6 +58,7 @@ class Reception:
         self._interference = interference.InterferenceWatch()
         self._start_s = time.monotonic()
         self._fix: Fix | None = None
+        self._backwards = ""
         self._fix_s = self._unblocked_s = 0.0
         self._outdated_fixes = 0  # in a row
 
@@ -114,6 +115,8 @@ class Reception:
             is_outdated = len(self._engine.aligner.far_ahead()) >= max(1, sum(present))
             self._outdated_fixes = self._outdated_fixes + 1 if is_outdated else 0
             self._interference.take(fix)
+            if (backwards := backwards_message(fix)) is not None:
+                self._backwards = backwards
             if self._recorder:
                 self._recorder.fix(self._fix_s, fix)
             if self._on_fix:
@@ -133,7 +136,8 @@ class Reception:
             "interference": interference.MESSAGE if self._interference.suspected else "",
             "wiring": f"The cables of {swapped_message(fix, self._names)}"
             if fix and fix.swapped
-            else "",
+            else self._backwards,
+            "bar": BAR_MESSAGES[fix.bar.fault] if fix else "",
         }
 
     def describe(self) -> Status:

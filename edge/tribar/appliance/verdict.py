@@ -2,6 +2,7 @@
 
 from tribar.appliance.ground import AREA_ALARMS
 from tribar.appliance.status import Status
+from tribar.core.fix import ONE_DIRECTION
 from tribar.formats.fields import is_usable
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
@@ -28,6 +29,8 @@ def verdict(status: Status) -> tuple[str, str]:
         return DO_NOT_USE, "no measurements are coming from the receivers"
     if fix["mode"] in ("none", "coast"):
         return DO_NOT_USE, fix["reason"]
+    if fix.get("bar_fault") == ONE_DIRECTION:
+        return DO_NOT_USE, "all signals come from one direction: they may be false"
     if not is_usable(fix):
         return DO_NOT_USE, "the receivers disagree, and there is no error bound"
     if fix["mode"] != "sbas":
@@ -37,6 +40,8 @@ def verdict(status: Status) -> tuple[str, str]:
         return DEGRADED, "the error bound is wider than the alert limit"
     if missing := [receiver["name"] for receiver in receivers if receiver["state"] != "used"]:
         return DEGRADED, f"working without {', '.join(missing)}"
+    if fix.get("bar_fault"):
+        return DEGRADED, "the antennas are not where they are set"
     if len(receivers) > 1 and fix["geometry"] != "ok":
         return DEGRADED, "the receivers could not be checked against each other"
     if (status.get("monitor") or {}).get("state") in AREA_ALARMS:

@@ -1,4 +1,4 @@
-"""A fix as NMEA 0183 (version 2.3): RMC, GGA, VTG, GSA and GST. What is unknown stays empty."""
+"""A fix as NMEA 0183: RMC, GGA, VTG, GSA, GST and HDT. What is unknown stays empty."""
 
 from functools import reduce
 from operator import xor
@@ -48,12 +48,14 @@ def _with_position(fix: FixRow, time: str, date: str) -> list[str]:
     pdop, hdop, vdop = (_number(fix[key] and min(fix[key], 99), 1) for key in _DOPS)
     dimensions = 1 if fix["mode"] == COAST else 2 if fix["height_m"] is None else 3
     across, up = (_number(sigma_m, 2) for sigma_m in sigmas_m(fix) or (None, None))
+    heading = [] if fix["heading_deg"] is None else [f"HDT,{fix['heading_deg']:.2f},T"]
     return [
         f"RMC,{time},{status},{place},{knots},{course},{date},,,{mode}",
         f"GGA,{time},{place},{quality},{fix['satellites']:02},{hdop},{heights},,",
         f"VTG,{course},T,,M,{knots},N,{kmh},K,{mode}",
         f"GSA,A,{dimensions},{slots},{pdop},{hdop},{vdop}",
         f"GST,{time},,{across},{across},{across and '0.0'},{across},{across},{up}",
+        *heading,
     ]
 
 

@@ -3,7 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from tribar.core.fix import FAULT, Fix
+from tribar.core.fix import FAULT, MIS_SET, MOVED, ONE_DIRECTION, Fix
+from tribar.core.fixed.units import METRE
+from tribar.core.fixed.vectors import along
+
+BAR_MESSAGES = {
+    "": "",
+    MOVED: "An antenna has moved or is loose.",
+    MIS_SET: "The bar is not as bar.offsets_m says.",
+    ONE_DIRECTION: "All signals come from one direction, as from a spoofer or a re-radiator.",
+}
+_FASTER_THAN_REVERSE_UM_S = 12 * METRE
 
 
 @dataclass(frozen=True)
@@ -16,6 +26,17 @@ class Event:
 def swapped_message(fix: Fix, names: Sequence[str]) -> str:
     as_set, as_measured = (names[k] for k in fix.swapped)
     return f"{as_set} and {as_measured} are swapped: {as_measured} has the middle antenna."
+
+
+def backwards_message(fix: Fix) -> str | None:
+    """None while it cannot be told. Only speed shows which end of the bar is the front."""
+    if not (fix.bar.attitude and fix.velocity_um_s):
+        return None
+    ahead_um_s = along(fix.bar.attitude.forward, fix.velocity_um_s)
+    if abs(ahead_um_s) < _FASTER_THAN_REVERSE_UM_S:
+        return None
+    swapped = "The outer cables are swapped, or the bar is turned round: the heading is 180° off."
+    return swapped if ahead_um_s < 0 else ""
 
 
 def changes(before: Fix | None, fix: Fix, names: Sequence[str]) -> Iterator[Event]:

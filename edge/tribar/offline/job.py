@@ -10,7 +10,7 @@ from tribar.core.engine import Engine
 from tribar.core.fix import Fix
 from tribar.core.solver import Solver
 from tribar.errors import TribarError, cause
-from tribar.log.events import swapped_message
+from tribar.log.events import BAR_MESSAGES, backwards_message, swapped_message
 from tribar.log.reader import LogReader
 from tribar.offline import feed
 from tribar.offline.inputs import Inputs, sort_inputs
@@ -41,15 +41,17 @@ class Job:
         """
         unsolved: Counter[str] = Counter()
         uncorrected: Counter[str] = Counter()
-        count, swapped = 0, False
+        count, said = 0, {""}
         for count, (fix, solver) in enumerate(self._steps(), 1):  # noqa: B007
             if fix.position_um is None:
                 unsolved[fix.reason] += 1
             if not fix.geo_prns:
                 uncorrected[fix.reason] += 1
-            if fix.swapped and not swapped:
-                swapped = True
-                _logger.warning("%s", swapped_message(fix, self.names))
+            swapped = swapped_message(fix, self.names) if fix.swapped else ""
+            for message in (swapped, backwards_message(fix) or "", BAR_MESSAGES[fix.bar.fault]):
+                if message not in said:
+                    said.add(message)
+                    _logger.warning("%s", message)
             yield fix, solver
         first = self.inputs.receivers[0][0]
         if not count:

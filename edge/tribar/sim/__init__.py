@@ -14,6 +14,7 @@ from tribar.sim.faults import (
     GeoAlarm,
     GeoLost,
     Jammed,
+    Reradiated,
     Silent,
     Tunnel,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "GeoAlarm",
     "GeoLost",
     "Jammed",
+    "Reradiated",
     "Setup",
     "Silent",
     "Tick",

@@ -53,6 +53,11 @@ class Displaced(Spell):
 
 
 @dataclass(frozen=True)
+class Reradiated(Spell):
+    """Every antenna hears the sky through one antenna at offset zero, so from one direction."""
+
+
+@dataclass(frozen=True)
 class GeoLost(Spell):
     """No receiver hears a GEO. No `prn`: every GEO."""
 
@@ -86,4 +91,4 @@ class ClockStep:
     step_ms: int = 1
 
 
-Fault = Silent | Tunnel | Jammed | CodeBias | Displaced | GeoLost | GeoAlarm | CycleSlip | ClockStep
+Fault = Spell | CycleSlip | ClockStep

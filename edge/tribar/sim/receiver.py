@@ -10,7 +10,16 @@ from tribar.sim import earth, ubx
 from tribar.sim.clock import Clock, Reading
 from tribar.sim.constellation import COUNT
 from tribar.sim.earth import L1_WAVELENGTH_M, LIGHT_MPS, Floats
-from tribar.sim.faults import CodeBias, CycleSlip, Displaced, Fault, Jammed, Silent, Tunnel
+from tribar.sim.faults import (
+    CodeBias,
+    CycleSlip,
+    Displaced,
+    Fault,
+    Jammed,
+    Reradiated,
+    Silent,
+    Tunnel,
+)
 from tribar.sim.frames import Frame
 from tribar.sim.motion import HALF_STEP_S
 from tribar.sim.orbits import PRNS
@@ -56,10 +65,13 @@ class Receiver:
         self._jammers = [fault for fault in own if isinstance(fault, Jammed)]
         self._biases = [fault for fault in own if isinstance(fault, CodeBias)]
         self._displacements = [fault for fault in own if isinstance(fault, Displaced)]
+        self._reradiators = [fault for fault in own if isinstance(fault, Reradiated)]
 
     def levers_m(self, elapsed_s: float, reading: Reading, body: Floats, up: Floats) -> Floats:
         """From offset zero to the antenna, at the reading's two instants."""
         levers_m: Floats = self._offset_m @ body
+        if any(fault.holds(elapsed_s) for fault in self._reradiators):
+            return np.zeros_like(levers_m)
         for fault in self._displacements:
             shift_m = np.array(fault.east_north_up_m) @ earth.east_north_up(up)
             if fault.ramp_s > 0:

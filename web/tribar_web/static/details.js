@@ -84,7 +84,8 @@ export function showHistory(fixes) {
   // A null after each gap, so that no line is drawn across what is not known.
   const spaced = fixes.flatMap((fix, k) => (k && secondsOf(fix) - secondsOf(fixes[k - 1]) > 5 ? [null, fix] : [fix]));
   const series = (key, factor) => spaced.map((fix) => [fix && nowS - secondsOf(fix), fix?.[key] == null ? null : fix[key] * factor]);
-  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && (fix.geometry !== "fault" || fix.mode === "sbas");
+  const isDisputed = (fix) => fix.geometry === "fault" && !["moved", "mis-set"].includes(fix.bar_fault);
+  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && (!isDisputed(fix) || fix.mode === "sbas");
   const [factor, name] = unit("length");
   drawTrack(element("track"), spaced.map((fix) => (isUsable(fix) ? [fix.lat_deg, fix.lon_deg] : null)), true);
   drawOverTime(element("levels-plot"), [series("hpl_m", factor), series("vpl_m", factor)], HISTORY_S, name);

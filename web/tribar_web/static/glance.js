@@ -7,6 +7,7 @@ const MODES = {
   sbas: "SBAS", "sbas-open": "SBAS without integrity", gps: "plain GPS",
   receiver: "the receivers' own fixes", coast: "coasting", none: "no position",
 };
+const BAR_FAULTS = { moved: "MOVED", "mis-set": "NOT AS SET", "one-direction": "ONE DIRECTION" };
 // The look, the sign and the words for each state of a receiver.
 const STATES = {
   used: ["used", "✓", "used"], excluded: ["out", "✕", "voted out"],
@@ -39,10 +40,20 @@ function showLevel(id, boundM, limitM) {
   element(id).querySelector("i").style.width = `${limitM ? Math.min(100, (100 * boundM) / limitM) : 0}%`;
 }
 
+function showAttitude(fix, receivers) {
+  const degrees = (value, sigma) => (value == null ? "–" : `${value.toFixed(1)}° ± ${Math.max(0.1, sigma).toFixed(1)}°`);
+  element("attitude").hidden = receivers.length < 2;
+  show(element("heading"), degrees(fix.heading_deg, fix.heading_sigma_deg));
+  show(element("pitch"), degrees(fix.pitch_deg, fix.pitch_sigma_deg));
+}
+
 function showBar(fix, receivers) {
-  const words = { ok: fix.excluded ? "agrees again" : "agrees", fault: "DISAGREES" }[fix.geometry] ?? "not checked";
+  const words = BAR_FAULTS[fix.bar_fault] ?? { ok: fix.excluded ? "agrees again" : "agrees", fault: "DISAGREES" }[fix.geometry] ?? "not checked";
   element("geometry").className = fix.geometry ?? "";
-  show(element("geometry"), fix.closure_m == null ? words : `${words}, closure ${fix.closure_m.toFixed(2)} m`);
+  const spacings = fix.spacings_m ? fix.spacings_m.split(" ").map((metres) => Math.round(100 * metres)) : [];
+  const closure = spacings.length > 1 ? `${(100 * fix.closure_m).toFixed(1)} cm` : `${fix.closure_m?.toFixed(2)} m`;
+  const parts = [words, spacings.length && `${spacings.join(" + ")} cm`, fix.closure_m != null && `closure ${closure}`];
+  show(element("geometry"), parts.filter(Boolean).join(", "));
   element("bar").replaceChildren(...receivers.map((receiver) => {
     const [look, sign, state] = STATES[receiver.state] ?? ["", "?", receiver.state];
     const detail = look === "used" ? `${receiver.satellites} satellites` : state;
@@ -60,6 +71,7 @@ export function showGlance(status) {
   const course = String(Math.round(fix.course_deg) % 360).padStart(3, "0");
   show(element("speed-label"), fix.course_deg == null ? "Speed" : `Speed, course ${course}°`);
   show(element("speed"), measure(fix.speed_mps, "speed", fix.speed_mps < 2.7 ? 1 : 0));
+  showAttitude(fix, status.receivers);
   for (const value of document.querySelectorAll("dd")) value.classList.toggle("unknown", value.textContent === "–");
   show(element("mode"), MODES[fix.mode] ?? "");
   showLevel("hpl", fix.hpl_m, status.alert_limits?.horizontal_m);

@@ -12,7 +12,7 @@ from tribar.analysis.report.operations import (
     is_available,
     service,
 )
-from tribar.analysis.report.run import MODES, Run
+from tribar.analysis.report.run import BAR_FAULTS, MODES, Run
 from tribar.analysis.report.studies import published
 from tribar.analysis.report.summary import cautions, summary
 from tribar.analysis.report.trial import Trial
@@ -40,6 +40,7 @@ def all_figures(trial: Trial) -> Figures:
         "operations": {n: service(fixes["time_s"], is_available(fixes, n)) for n in OPERATIONS},
         "geometry_fault_epochs": int(fixes["fault"].sum()),
         "exclusions": _exclusions(trial),
+        "attitude": _attitude(fixes),
         "reference": trial.reference and trial.reference.about | {"lever_m": trial.wishes.lever_m},
         "accuracy": None,
         "published": published(trial),
@@ -83,6 +84,16 @@ def _trip(trial: Trial) -> Figures:
         "duration_s": float(times_s[-1] - times_s[0] + step_s),
         "distance_m": float(steps_m[~stands].sum()) if len(known(placed["velocity_mps"])) else None,
         "first_bound_after_s": float(bounded_s[0] - times_s[0]) if len(bounded_s) else None,
+    }
+
+
+def _attitude(fixes: Records) -> Figures:
+    faults = np.bincount(fixes["bar_fault"].astype(int), minlength=len(BAR_FAULTS)).tolist()
+    return {
+        "epochs": len(known(fixes["heading_deg"])),
+        "pitch_deg": spread(fixes["pitch_deg"]),
+        "span_m": spread(fixes["span_m"]),
+        "fault_epochs": dict(zip(BAR_FAULTS[1:], faults[1:], strict=True)),
     }
 
 

@@ -36,6 +36,8 @@ def all_plots(canvas: Canvas, trial: Trial) -> dict[str, str]:
         _levels(canvas, trial, minutes)
     if len(trial.job.names) > 1:
         _bar(canvas, trial, minutes)
+    if len(known(fixes["heading_deg"])):
+        _attitude(canvas, trial.samples, minutes[trial.main.sampled])
     if len(trial.main.corrections):
         _corrections(canvas, trial)
     errors_m = trial.errors_m(trial.main)
@@ -133,6 +135,16 @@ def _bar(canvas: Canvas, trial: Trial, minutes: Floats) -> None:
         states.set(yticks=range(len(names)), yticklabels=labels, ylim=(len(names) - 0.5, -0.5))
         states.set_xlabel(_MINUTES)
         legend(states, handles)
+
+
+def _attitude(canvas: Canvas, samples: Records, minutes: Floats) -> None:
+    with canvas.plot("attitude", 3, 4.6) as (heading, pitch, span):
+        heading.plot(minutes, samples["heading_deg"], **_DOTS, color=BLUE)
+        pitch.plot(minutes, samples["pitch_deg"], **_DOTS, color=BLUE)
+        span.plot(minutes, 100 * samples["span_m"], **_DOTS, color=BLUE)
+        heading.set(ylabel="Heading, °", ylim=(0, 360), yticks=range(0, 361, 90))
+        pitch.set(ylabel="Pitch, °")
+        span.set(ylabel="End to end, cm", xlabel=_MINUTES)
 
 
 def _corrections(canvas: Canvas, trial: Trial) -> None:

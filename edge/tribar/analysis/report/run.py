@@ -12,8 +12,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from tribar.analysis.earth import Flags, Floats, Records
-from tribar.core.fix import COAST, FAULT, NONE, POSITION_MODES, USED, Fix
-from tribar.core.fixed.units import METRE, ONE, SECOND
+from tribar.core.fix import (
+    COAST,
+    FAULT,
+    MIS_SET,
+    MOVED,
+    NONE,
+    ONE_DIRECTION,
+    POSITION_MODES,
+    USED,
+    Fix,
+)
+from tribar.core.fixed.units import METRE, ONE, SECOND, TURN
 from tribar.core.sky.troposphere import zenith_delay_um
 from tribar.core.solver import Solver
 from tribar.errors import TribarError
@@ -21,6 +31,7 @@ from tribar.formats.fields import satellites_used
 from tribar.offline.job import Job
 
 MODES = (*POSITION_MODES, COAST, NONE)
+BAR_FAULTS = ("", MOVED, MIS_SET, ONE_DIRECTION)
 _UNKNOWN = (math.nan,) * 3
 _CORRECTION_INTERVAL_S = 10
 _TECU_M = 0.162372  # at L1
@@ -29,7 +40,8 @@ _MAX_STEP_S = 86_400
 _FIX = np.dtype(
     [("time_s", "f8"), ("ecef_m", "f8", 3), ("velocity_mps", "f8", 3)]
     + [(name, "f8") for name in ("mode", "hpl_m", "vpl_m", "closure_m", "pdop", "satellites")]
-    + [(name, "f8") for name in ("fault", "excluded", "has_height", "heading_deg", "sampled")]
+    + [(name, "f8") for name in ("fault", "excluded", "has_height", "sampled")]
+    + [(name, "f8") for name in ("heading_deg", "pitch_deg", "span_m", "bar_fault")]
 )
 _RECEIVER = np.dtype(
     [(name, "f8", 3) for name in ("snapshot_m", "filtered_m", "sigma_m")]
@@ -122,11 +134,17 @@ def _point(vector_um: Sequence[int] | None) -> Sequence[float]:
 
 def _of_fix(fix: Fix, is_sampled: bool) -> list[float]:
     east, north, up = _point(fix.velocity_um_s)
+    attitude = fix.bar.attitude
     return [
         *(fix.time_ns / SECOND, *_point(fix.position_um), north, east, up, MODES.index(fix.mode)),
         *_metres(fix.hpl_um, fix.vpl_um, fix.closure_um),
         *(fix.dops[0] if fix.dops else math.nan, satellites_used(fix), fix.geometry == FAULT),
-        *(sum(1 << k for k in fix.excluded), fix.has_height, math.nan, is_sampled),
+        *(sum(1 << k for k in fix.excluded), fix.has_height, is_sampled),
+        *(
+            attitude.heading * 360 / TURN if attitude else math.nan,
+            attitude.pitch * 360 / TURN if attitude else math.nan,
+        ),
+        *(sum(fix.bar.spacings_um) / METRE or math.nan, BAR_FAULTS.index(fix.bar.fault)),
     ]
 
 

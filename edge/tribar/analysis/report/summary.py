@@ -5,8 +5,14 @@ import numpy as np
 from tribar.analysis.report.trial import Trial
 from tribar.analysis.statistics import Figures
 from tribar.analysis.words import counted, duration, share
+from tribar.core.fix import MIS_SET, MOVED, ONE_DIRECTION
 
 _WORTH_SAYING_S = 10
+_BAR_FAULTS = {
+    MOVED: "An antenna was out of its place",
+    MIS_SET: "The bar did not fit its settings",
+    ONE_DIRECTION: "ALL SIGNALS CAME FROM ONE DIRECTION, as from a spoofer,",
+}
 
 
 def summary(figures: Figures) -> list[str]:
@@ -77,14 +83,22 @@ def _bar(figures: Figures) -> list[str]:
         for name, each in figures["exclusions"].items()
         if each["epochs"]
     ]
-    if faults:
-        sentences.insert(0, f"The receivers disagreed for {duration(faults * step_s)}.")
+    attitude = figures["attitude"]
+    if disputes := faults - sum(attitude["fault_epochs"].values()):
+        sentences.insert(0, f"The receivers disagreed for {duration(disputes * step_s)}.")
+    sentences += [
+        f"{_BAR_FAULTS[kind]} for {duration(epochs * step_s)}."
+        for kind, epochs in attitude["fault_epochs"].items()
+        if epochs
+    ]
+    headed = share(attitude["epochs"] / figures["trip"]["epochs"])
+    heading = [f"The bar gave its heading in {headed} of the epochs."] * bool(attitude["epochs"])
     missing = [
         f"{name} had no position for {duration(each['missing_s'])} while others had."
         for name, each in figures["exclusions"].items()
         if each["missing_s"] >= _WORTH_SAYING_S
     ]
-    return (sentences or ["The receivers were never found to disagree."]) + missing
+    return (sentences or ["The receivers were never found to disagree."]) + missing + heading
 
 
 def _errors(figures: Figures) -> list[str]:
