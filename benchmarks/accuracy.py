@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tests.support import comparisons, rounding, runs, street, trials
-from tests.support.earth import enu_m, horizontal, position_m
+from tests.support import comparisons, headings, rounding, runs, street, trials
+from tests.support.earth import enu_m, horizontal, position_m, rms
 from tribar.api import solve
 
 SEEDS = range(1, 11)
@@ -63,6 +63,22 @@ def drive() -> Iterator[str]:
     yield f"faulty: within 1 m in {np.mean(moved_m < 1):.2%}, at most {moved_m.max():.2f} m"
 
 
+def heading() -> Iterator[str]:
+    """Heading: the pairs are real, and bar-drive is derived"""
+    one, two = headings.pair_1m(), headings.pair_2m()
+    for label, rows, errors_deg in (
+        ("pair-1m", one, headings.errors_deg(one, lambda _: headings.PAIR_1M_DEG)),
+        ("pair-2m", two, headings.errors_deg(two, lambda _: headings.PAIR_2M_DEG)),
+        ("bar-drive", runs.bar_drive(), headings.drive_errors_deg()),
+    ):
+        first = next(row for row in rows if row["heading_deg"] is not None)
+        yield (
+            f"{label}: in {len(errors_deg) / len(rows):.1%} of {len(rows)} epochs, first after "
+            f"{first['gps_tow_s'] - rows[0]['gps_tow_s']:.0f} s; RMS {rms(errors_deg):.2f}°, "
+            f"95 % {np.percentile(errors_deg, 95):.2f}°, at most {errors_deg.max():.2f}°"
+        )
+
+
 def street_models() -> Iterator[str]:
     """A street against its RTK track (derived): error / level"""
     for name, airborne in (("ground", False), ("air", True)):
@@ -97,7 +113,8 @@ def providers() -> Iterator[str]:
 
 
 def main() -> None:
-    for section in (paris, glab, japan, drive, street_models, fixed_point, stages, providers):
+    recorded = paris, glab, japan, drive, heading, street_models
+    for section in (*recorded, fixed_point, stages, providers):
         print(section.__doc__)
         for line in section():
             print("   ", line, flush=True)

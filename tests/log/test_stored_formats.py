@@ -1,7 +1,7 @@
 """Logs and settings of every released format still open.
 
-simulated-format-1.sqlite is what `tribar run` wrote for a simulated minute with two faults. It must
-never be made again. Expected values: the rows in it, and the simulator's truth.
+Each simulated-format-N.sqlite is what `tribar run` wrote for a simulated minute, and must never be
+made again. Expected values: the rows in it, and the simulator's truth.
 """
 
 import shutil
@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from tests.support.commands import logged_fixes, query, refusal
+from tests.support.commands import csv_rows, logged_fixes, query, refusal, tribar
 from tests.support.earth import position_m
 from tribar.api import solve
 from tribar.settings.reading import read_file
@@ -34,6 +34,17 @@ def test_a_format_1_log_replays_whole_and_is_left_unchanged(log):
         assert (new["utc"], new["excluded"]) == (old["utc"], old["excluded"])
     assert replayed[-1]["mode"] == "sbas"
     assert np.linalg.norm(position_m(replayed[-1]) - TRUTH_AT_THE_END_M) < 1
+    assert log.read_bytes() == before
+
+
+def test_a_format_2_log_replays_and_exports_whole(tmp_path):
+    log = Path(shutil.copy(Path(__file__).with_name("simulated-format-2.sqlite"), tmp_path))
+    before, stored = log.read_bytes(), logged_fixes(log)
+    assert query(log, "PRAGMA user_version") == [{"user_version": 2}]
+    assert [row["utc"] for row in solve(log)] == [row["utc"] for row in stored]
+    exported = csv_rows(tribar("export", log, "--format=csv", "--out=-").stdout)
+    assert [row["spacings_m"] for row in exported] == [row["spacings_m"] for row in stored]
+    assert float(exported[-1]["heading_deg"]) == stored[-1]["heading_deg"]
     assert log.read_bytes() == before
 
 
