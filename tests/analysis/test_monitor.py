@@ -14,6 +14,7 @@ from tests.support.earth import enu_axes, geodetic
 from tests.support.needs import recording
 from tests.support.runs import table, xyz_m
 from tests.support.stations import NAMES, write_stations
+from tribar.analysis.monitor.stations import read_stations
 from tribar.sim import Displaced
 
 AXES = ("north", "east", "up")
@@ -77,6 +78,17 @@ def test_degrees_give_the_same_and_antenna_heights_count(tmp_path):
     for name, height_m in (("CT54", 0), ("SMNE", 0.139)):  # as their headers say
         step_m = np.subtract(errors_m(without, name), errors_m(with_heights, name))
         assert step_m == approx([0, 0, height_m], abs=0.002)
+
+
+def test_a_title_is_skipped_and_a_name_in_a_code_page_refused(tmp_path):
+    plain = listed(tmp_path / "s.csv", "name,x,y,z", xyz_m)
+    titled = tmp_path / "t.csv"
+    titled.write_text("sep=;\nOur stations, 2018\n\n" + plain.read_text().replace(",", ";"))
+    assert [(s.name, *s.marker_m) for s in read_stations(titled)] == [
+        (row["name"], *xyz_m(row)) for row in table("stations-paris/stations.csv")
+    ]
+    plain.write_text(plain.read_text().replace("CT54", "Créteil"), "cp1252")
+    assert "line 2: the name has a character that is no text" in refusal("monitor", plain)
 
 
 def test_coordinates_in_a_plates_frame_get_a_warning(tmp_path):

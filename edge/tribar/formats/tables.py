@@ -4,7 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 
 from tribar.core.fixed.units import METRE
@@ -30,6 +30,7 @@ _COLUMNS = {
     for word in (name.replace("_", ""), *words.split())
 }
 _ECEF, _GEODETIC = ("x_m", "y_m", "z_m"), ("lat_deg", "lon_deg", "height_m")
+_TITLE_LINES = 10  # that may stand above the header
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII | re.IGNORECASE)
 
 
@@ -39,26 +40,32 @@ class Table:
     def __init__(self, path: Path) -> None:
         self.lines = Lines(path)
         content = (line for line in self.lines if not line.lstrip().startswith("#"))
-        header = next((line for line in content if line.strip(" \t,;")), None)
-        if header is None:
+        filled = (line for line in content if line.strip(" \t,;"))
+        self._position: tuple[str, ...] = ()
+        self.columns: list[str] = []
+        for header in islice(filled, _TITLE_LINES + 1):
+            self._take_header(header, content)
+            if self._position:
+                break
+        if not self.columns:
             raise TribarError(f"{path}: the file is empty")
-        self._separator = max(",;\t|", key=header.count) if re.search("[,;\t|]", header) else " "
-        if header.lower().startswith("sep="):  # for Excel
-            header = next(content, "")
+        if doubled := [name for name in self.columns if name and self.columns.count(name) > 1]:
+            raise self.lines.error(f"two columns mean {doubled[0]}")
+        if not self._position:
+            raise TribarError(
+                f"{path}: the header needs x_m, y_m and z_m, or lat_deg, lon_deg and height_m"
+                " (above the ellipsoid)"
+            )
+
+    def _take_header(self, header: str, content: Iterator[str]) -> None:
+        separator = max(",;\t|", key=header.count) if re.search("[,;\t|]", header) else " "
         self._rows = csv.reader(
-            chain([header], content), delimiter=self._separator, skipinitialspace=True
+            chain([header], content), delimiter=separator, skipinitialspace=True
         )
         words = [re.sub("[^a-z0-9]", "", cell.lower()) for cell in self._next_cells() or ()]
         self.columns = [_COLUMNS.get(word, "") for word in words]
-        if doubled := [name for name in self.columns if name and self.columns.count(name) > 1]:
-            raise self.lines.error(f"two columns mean {doubled[0]}")
         known = set(self.columns)
         self._position = next((names for names in (_ECEF, _GEODETIC) if known >= set(names)), ())
-        if not self._position:
-            raise self.lines.error(
-                "the header needs x_m, y_m and z_m, or lat_deg, lon_deg and height_m"
-                " (above the ellipsoid)"
-            )
 
     def __iter__(self) -> Iterator[dict[str, str]]:
         while (cells := self._next_cells()) is not None:

@@ -51,6 +51,8 @@ def read_stations(path: Path) -> list[Station]:
         name, datum = "_".join(row["name"].split()), row.get("datum", "")
         if not name or name.upper() in [station.name.upper() for station in stations]:
             raise table.lines.error("each station needs a name of its own")
+        if "\ufffd" in name or not name.isprintable():
+            raise table.lines.error("the name has a character that is no text. Save it as UTF-8")
         if len(stations) == MAX_STATIONS:
             raise table.lines.error(f"more than {MAX_STATIONS} stations")
         station = Station(
