@@ -33,7 +33,7 @@ def pair_1m():
 
 
 @cache
-def pair_2m(length_m=2):
+def pair_2m(length_m=1.99):
     names = ("KYLIA_21_20160608.ubx", "KYLIA_12_20160608.ubx", "brdc1600.16n")
     settings = {"bar.offsets_m": [-length_m / 2, length_m / 2]}
     return list(solve([recording(f"pair-2m/{name}") for name in names], settings=settings))

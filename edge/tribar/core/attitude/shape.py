@@ -8,6 +8,8 @@ from tribar.core.fixed.vectors import ZERO, Vector, add, along, chi_square, leng
 from tribar.core.position.least_squares import Fit
 
 _LIMIT_UM = 30 * MILLIMETRE
+# Reflections stretch a real baseline by 3 cm for minutes, and its setting may be 1 cm off.
+_LENGTH_LIMIT_UM = 40 * MILLIMETRE
 _SMOOTHING_NS = 2 * SECOND
 # Smoothing takes out the noise but not the reflections, and so counts as this many epochs.
 _EPOCHS = 2
@@ -46,7 +48,8 @@ class Shape:
         excess_um = abs(self._length_um - set_um)
         noise_um2 = spread_um2(ends.covariance, forward)
         is_wrong = (
-            excess_um > _LIMIT_UM and _EPOCHS * excess_um**2 * ONE > chi_square_limit(1) * noise_um2
+            excess_um > _LENGTH_LIMIT_UM
+            and _EPOCHS * excess_um**2 * ONE > chi_square_limit(1) * noise_um2
         )
         is_off_line = is_astray
         if closure:
