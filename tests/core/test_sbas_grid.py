@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.support import blocks
-from tribar.core.fixed.units import ONE, SECOND
+from tribar.core.fixed.units import SECOND
 from tribar.core.sbas.bands import band_points
 from tribar.core.sbas.geo import Geo
 
@@ -29,8 +29,7 @@ def geo_with(entries, bands=range(11)):
 
 
 def vertical(geo, second, lat, lon):
-    time_ns = blocks.START_NS + second * SECOND
-    return geo.grid.vertical_delay(time_ns, round(lat * ONE), round(lon * ONE), geo.degradation)
+    return blocks.vertical_delay(geo, blocks.START_NS + second * SECOND, lat, lon)
 
 
 def delay_m(entries, lat, lon):

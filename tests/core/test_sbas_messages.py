@@ -6,6 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.support import blocks
+from tests.support.blocks import vertical_delay
 from tests.support.needs import recording
 from tests.support.runs import Simulated
 from tribar.analysis.sbas_survey import survey
@@ -100,9 +101,9 @@ def test_each_provider_serves_its_own_country(prn, geo_lon_deg, lat_deg, lon_deg
         broadcast.add([block], now_ns := block.sent_ns + TRANSIT_NS)
     geo = broadcast.geos[prn]
     assert Place(geo.position_um).longitude * 360 / TURN == approx(geo_lon_deg, abs=0.6)
-    vertical = geo.grid.vertical_delay(now_ns, lat_deg * ONE, lon_deg * ONE, geo.degradation)
+    vertical = vertical_delay(geo, now_ns, lat_deg, lon_deg)
     assert 0.5e6 < vertical.delay_um < 15e6
-    assert geo.grid.vertical_delay(now_ns, 48 * ONE, 2 * ONE, geo.degradation) is None
+    assert vertical_delay(geo, now_ns, 48, 2) is None
     assert sum(data.udrei < 12 and bool(data.long_terms) for data in geo.satellites.values()) >= 6
 
 
@@ -156,5 +157,6 @@ def test_random_blocks_of_every_type_never_raise():
         data = bytes([0x53, rng.choice(kinds) << 2 | rng.randrange(4)]) + rng.randbytes(27)
         now_ns = sky.time_ns + second * SECOND // 4
         broadcast.add([SbasBlock(136, now_ns - SECOND, data)], now_ns)
-        corrected += len(Service(broadcast, 136, sky.sights, now_ns, sky.place).corrected)
+        service = Service(broadcast, 136, sky.sights, now_ns, sky.place)
+        corrected += len([service.correct(prn, sky.sights[prn]) for prn in service.offered])
     assert corrected > 1000

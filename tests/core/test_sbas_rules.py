@@ -2,6 +2,7 @@
 
 import copy
 from functools import cache
+from types import SimpleNamespace
 
 import pytest
 from pytest import approx
@@ -12,7 +13,8 @@ from tribar.core.fixed.units import ONE, SECOND
 from tribar.core.gps.store import GpsStore
 from tribar.core.sbas.bands import band_points
 from tribar.core.sbas.geo import Geo
-from tribar.core.sky.corrections import DO_NOT_USE, Corrector
+from tribar.core.sky.corrections import Corrector
+from tribar.core.sky.offers import DO_NOT_USE, Offers
 from tribar.sim import Setup
 
 SIGMA_UDRE_M = 0.8315**0.5
@@ -55,8 +57,13 @@ def outcome(second, blocks, iodes=(IODE,), lost=()):
     }
     for _, block in sorted((stream | {block.sent_ns: block for block in blocks}).items()):
         geo.add(block)
-    corrector = Corrector(geo, gps, b.START_NS + second * SECOND, place)
-    return corrector.unusable or corrector.correct(prn, sight)
+    time_ns = b.START_NS + second * SECOND
+    offers = Offers(geo, gps, time_ns)
+    offer = offers.unusable or offers.offer(prn, sight)
+    if isinstance(offer, str):
+        return offer
+    correction = Corrector(geo, offers.terms, time_ns, place).correct(offer, sight)
+    return SimpleNamespace(**vars(correction), unprotected=offer.unprotected)
 
 
 def sigma_flt_m(correction, age_s):

@@ -1,9 +1,10 @@
 """Hand-made SBAS blocks and UBX frames, for cases that no recording or simulation holds."""
 
 import struct
+from types import SimpleNamespace
 
 from tribar.core.decode.records import SbasBlock
-from tribar.core.fixed.units import SECOND, WEEK
+from tribar.core.fixed.units import ONE, SECOND, WEEK
 
 START_NS = 2400 * WEEK + 296_100 * SECOND
 
@@ -99,3 +100,13 @@ def rawx(tow_s, records, week=2400, leap_seconds=18, status=1):
             r["flags"],
         )
     return ubx(0x0215, payload)
+
+
+def vertical_delay(geo, time_ns, lat_deg, lon_deg):
+    """What a GEO's grid gives at a pierce point, if it serves there."""
+    at = time_ns, round(lat_deg * ONE), round(lon_deg * ONE)
+    patch = geo.grid.patch(*at)
+    if patch is None:
+        return None
+    delay_um, variance_um2 = patch.vertical_delay(*at, geo.degradation)
+    return SimpleNamespace(delay_um=delay_um, variance_um2=variance_um2)

@@ -12,6 +12,7 @@ from types import SimpleNamespace
 import numpy as np
 
 from tests.support import float_ranges as model
+from tests.support.blocks import vertical_delay
 from tests.support.earth import enu_axes, geodetic
 from tribar.core.fixed.units import ONE
 
@@ -108,9 +109,9 @@ class FloatModel:
             )
             satellite_um = 0
             if correction := corrected.get(prn):
-                grid = solver.broadcast.geos[solver.sky.services[0].prn].grid
-                point = round(pierce_lat * ONE), round(pierce_lon * ONE)
-                delay_m = obliquity * grid.vertical_delay(time_ns, *point, None).delay_um / 1e6
+                geo = solver.broadcast.geos[solver.sky.services[0].prn]
+                vertical = vertical_delay(geo, time_ns, pierce_lat, pierce_lon)
+                delay_m = obliquity * vertical.delay_um / 1e6
                 satellite_um = line @ correction.orbit_um - correction.clock_um - correction.fast_um
                 extra_m = extra_m if mode == "gps" else delay_m + satellite_um / 1e6
             source = "SBAS" if correction else counts

@@ -26,7 +26,7 @@ class Klobuchar:
     """The broadcast integers. With zeros, as before page 18 is heard, the night value remains."""
 
     def __init__(self, alpha: list[int], beta: list[int]) -> None:
-        self.coefficients = alpha + beta
+        self.coefficients = tuple(alpha + beta)
         self._alpha = [a << (BITS + power) for a, power in zip(alpha, ALPHA_EXPONENTS)]
         self._beta_ns = [b * SECOND << power for b, power in zip(beta, BETA_EXPONENTS)]
 

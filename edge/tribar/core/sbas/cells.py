@@ -10,6 +10,10 @@ try:
 except TypeError:  # MicroPython cannot subscript a type
     Point = tuple  # type: ignore[misc]
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Sequence
+
 
 class Cell:
     """A rectangle of the grid. Its corners run NE, NW, SW, SE."""
@@ -19,23 +23,32 @@ class Cell:
         north, east, west = south + height, _wrapped(west + width), _wrapped(west)
         self.corners = [(north, east), (north, west), (south, west), (south, east)]
 
-    def weights(self, lat: int, lon: int, missing: list[Point]) -> "list[tuple[Point, int]] | None":
-        """None if too many corners are missing, or the three left do not contain the point."""
+    def weights(self, lat: int, lon: int, missing: list[Point]) -> "Sequence[int] | None":
+        """Of the corners that are left. None if they are too few, or do not contain the point."""
         x = (lon - self._west * ONE) % (360 * ONE) // self._width
         y = (lat - self._south * ONE) // self._height
         if not missing:
-            return list(zip(self.corners, _bilinear(x, y)))
+            return _bilinear(x, y)
         if len(missing) > 1:
             return None
         weights = (
-            (0, y, ONE - x - y, x),
-            (y, 0, ONE - x, x - y),
-            (x + y - ONE, ONE - x, 0, ONE - y),
-            (x, y - x, ONE - y, 0),
+            (y, ONE - x - y, x),
+            (y, ONE - x, x - y),
+            (x + y - ONE, ONE - x, ONE - y),
+            (x, y - x, ONE - y),
         )[self.corners.index(missing[0])]
-        if min(weights) < 0:
-            return None
-        return [pair for pair in zip(self.corners, weights) if pair[0] != missing[0]]
+        return weights if min(weights) >= 0 else None
+
+
+class PolarCell:
+    """It serves only the point that it was made for, and only with all its corners."""
+
+    def __init__(self, weighted: list[tuple[Point, int]]) -> None:
+        self.corners = [point for point, _ in weighted]
+        self._weights = [weight for _, weight in weighted]
+
+    def weights(self, lat: int, lon: int, missing: list[Point]) -> "Sequence[int] | None":
+        return None if missing else self._weights
 
 
 def candidate_cells(south: int, west: int, masked: set[Point]) -> list[tuple[Cell, list[Point]]]:
@@ -56,7 +69,7 @@ def candidate_cells(south: int, west: int, masked: set[Point]) -> list[tuple[Cel
     return [(cell, missing) for cell, missing in ordered if len(missing) <= 1]
 
 
-def polar_weights(lat: int, lon: int, masked: set[Point]) -> "list[tuple[Point, int]] | None":
+def polar_cell(lat: int, lon: int, masked: set[Point]) -> "PolarCell | None":
     """Beyond 75 degrees, where the 85 degree parallel has only four or twelve points."""
     sign = 1 if lat > 0 else -1
     if abs(lat) > 85 * ONE:
@@ -78,8 +91,9 @@ def polar_weights(lat: int, lon: int, masked: set[Point]) -> "list[tuple[Point, 
             ((sign * 75, _wrapped(west)), south_west),
             ((sign * 75, _wrapped(west + 10)), south_east),
         ]
-        if _if_masked(weights, masked):
-            return weights
+        cell = _if_masked(weights, masked)
+        if cell:
+            return cell
     return None
 
 
@@ -101,7 +115,5 @@ def _wrapped(lon: int) -> int:
     return (lon + 180) % 360 - 180
 
 
-def _if_masked(
-    weights: list[tuple[Point, int]], masked: set[Point]
-) -> "list[tuple[Point, int]] | None":
-    return weights if all(point in masked for point, _ in weights) else None
+def _if_masked(weights: list[tuple[Point, int]], masked: set[Point]) -> "PolarCell | None":
+    return PolarCell(weights) if all(point in masked for point, _ in weights) else None

@@ -5,11 +5,11 @@ are computed once however many receivers there are.
 """
 
 from tribar.core.broadcast import Broadcast
-from tribar.core.fix import GPS, SBAS, SBAS_OPEN
+from tribar.core.fix import GPS, SBAS
 from tribar.core.fixed.units import BITS
 from tribar.core.geodesy import Place
 from tribar.core.sky import troposphere
-from tribar.core.sky.corrections import DO_NOT_USE, Correction
+from tribar.core.sky.offers import DO_NOT_USE
 from tribar.core.sky.service import MIN_SATELLITES, Service, best_per_provider
 from tribar.core.sky.sight import Sight
 from tribar.core.sky.trend import Trend
@@ -58,7 +58,11 @@ class Sky:
         self.all_services = [
             Service(broadcast, prn, self.sights, time_ns, place) for prn in sorted(broadcast.geos)
         ]
+        self._by_prn: dict[object, Service] = {each.prn: each for each in self.all_services}
         self.services = best_per_provider(self.all_services)
+        for service in self.services:
+            for prn in service.offered:
+                service.correct(prn, self.sights[prn])
         self._bar_forbidden()
         self.trends = dict(trends)
         for prn in self.sights:
@@ -71,12 +75,8 @@ class Sky:
                 ranges = {prn: self._uncorrected(sight) for prn, sight in self.sights.items()}
                 self._models[mode] = [RangeModel(None, ranges)]
             else:
-                offers = [(service.prn, _offer(service, mode)) for service in self.services]
-                self._models[mode] = [
-                    RangeModel(prn, {s: (c.range_um, c.variance_um2) for s, c in offer.items()})
-                    for prn, offer in offers
-                    if len(offer) >= MIN_SATELLITES
-                ]
+                models = [_corrected(service, mode) for service in self.services]
+                self._models[mode] = [m for m in models if len(m.ranges) >= MIN_SATELLITES]
         return self._models[mode]
 
     def _bar_forbidden(self) -> None:
@@ -90,10 +90,10 @@ class Sky:
     def _trend(self, prn: int, before: "Trend | None") -> Trend:
         """From the best corrections there are, but staying with a GEO for as long as it serves."""
         sight, time_ns, place = self.sights[prn], self.time_ns, self.place
-        serving = [s for s in self.all_services if before and s.prn == before.source]
-        for service in serving + self.services:
-            correction = service.corrected.get(prn)
-            if correction:
+        serving = self._by_prn.get(before.source) if before else None
+        for service in [serving] + self.services if serving else self.services:
+            if prn in service.offered:
+                correction = service.correct(prn, sight)
                 delay_um = correction.ionosphere_um
                 satellite_um = correction.range_um - delay_um - sight.range_um
                 return Trend(before, sight, time_ns, place, service.prn, delay_um, satellite_um)
@@ -111,5 +111,9 @@ class Sky:
         return sight.range_um + delay_um, sight.orbit.ephemeris.accuracy_um**2 + sigma_um**2
 
 
-def _offer(service: Service, mode: str) -> dict[int, Correction]:
-    return {SBAS: service.protected, SBAS_OPEN: service.corrected}[mode]
+def _corrected(service: Service, mode: str) -> RangeModel:
+    ranges = {}
+    for prn in service.protected if mode == SBAS else service.offered:
+        correction = service.corrected[prn]
+        ranges[prn] = correction.range_um, correction.variance_um2
+    return RangeModel(service.prn, ranges)

@@ -1,0 +1,160 @@
+"""Which satellites one GEO can correct, by DO-229's matching and time-outs.
+
+A satellite is *corrected* when its fast, long-term and grid corrections are all within the lenient
+time-outs. It is *protected* when it also meets every condition for an approach with vertical
+guidance. Without the grid it is neither, so a provider heard outside its area changes nothing.
+"""
+
+from tribar.core.fixed.units import SECOND, degrees
+from tribar.core.gps.orbit import Orbit
+from tribar.core.gps.store import GpsStore
+from tribar.core.sbas import tables
+from tribar.core.sbas.block import TRANSIT_NS
+from tribar.core.sbas.geo import Geo
+from tribar.core.sbas.messages import Covariance, Fast, FastDegradation, LongTerm
+from tribar.core.sbas.patch import Patch
+from tribar.core.sbas.satellite import SatelliteData
+from tribar.core.sky.sight import Sight
+
+DO_NOT_USE = "SBAS says not to use the satellite"
+
+_MIN_APPROACH_ELEVATION = degrees(5)
+
+
+class Offer:
+    """The messages that hold for one satellite. `unprotected` gives the reason, if so.
+
+    `earlier` is the fast correction that gives the range rate. With `is_overdue`, the corrections
+    have passed the time-outs of an approach.
+    """
+
+    def __init__(
+        self, data: SatelliteData, long_term: LongTerm, orbit: Orbit, patch: Patch
+    ) -> None:
+        self.data = data
+        self.long_term = long_term
+        self.orbit = orbit
+        self.patch = patch
+        self.aging: FastDegradation | None = None
+        self.earlier: Fast | None = None
+        self.covariance: Covariance | None = None
+        self.is_overdue = False
+        self.unprotected = ""
+
+
+class Offers:
+    """Of one GEO at one instant. `terms` are its degradation parameters, if they still hold."""
+
+    def __init__(self, geo: Geo, gps: GpsStore, time_ns: int) -> None:
+        self._geo, self._gps, self._time_ns = geo, gps, time_ns
+        # Time-outs count from a block's last bit; blocks are dated by their first.
+        self._now_ns = now_ns = time_ns - TRANSIT_NS
+        self._slow_since_ns = now_ns - tables.SLOW_TIMEOUT_NS
+        self._timely_since_ns = now_ns - tables.APPROACH_SLOW_TIMEOUT_NS
+        self._approach_since_ns = max(self._timely_since_ns, geo.type_0_ns + 1)
+        self._udrei_since_ns = now_ns - tables.UDREI_TIMEOUT_NS
+        self._integrity_since_ns = max(
+            now_ns - tables.APPROACH_UDREI_TIMEOUT_NS, geo.unbroken_since_ns
+        )
+        self._iodps = [
+            iodp for iodp, mask in geo.masks.items() if now_ns - mask[0] <= tables.MASK_TIMEOUT_NS
+        ]
+        terms = geo.degradation
+        self.terms = terms if terms and terms.sent_ns >= self._slow_since_ns else None
+        self.unusable = self._why_unusable()
+        self._unprotected = self._why_none_protected()
+
+    def offer(self, prn: int, sight: Sight) -> "Offer | str":
+        """The offer, or why there is none."""
+        data = self._geo.satellites.get(prn)
+        if data is None:
+            return "SBAS has sent nothing for the satellite"
+        aging = data.degradation
+        if aging and aging.sent_ns < self._slow_since_ns:
+            aging = None
+        # Of the fast correction, for an approach. Without MT7, the shortest there is.
+        timeout_ns = tables.FAST_TIMEOUT_S[aging.indicator if aging else -1] * SECOND
+        refusal = self._why_no_fast_correction(data, timeout_ns)
+        if refusal:
+            return refusal
+        patch = self._geo.grid.patch(self._time_ns, sight.pierce_lat, sight.pierce_lon)
+        if patch is None:
+            return "no ionosphere grid in that part of the sky"
+        reason = "waiting for long-term corrections"
+        for long_term in data.long_terms:  # newest first
+            if long_term.sent_ns >= self._slow_since_ns:
+                orbit = self._gps.orbit(prn, self._time_ns, long_term.iode)
+                if orbit:
+                    offer = Offer(data, long_term, orbit, patch)
+                    self._complete(offer, aging, timeout_ns)
+                    offer.unprotected = self._unprotected or self._why_unprotected(offer, sight)
+                    return offer
+                reason = "waiting for the ephemeris that SBAS corrects"
+        return reason
+
+    def _why_unusable(self) -> str:
+        geo = self._geo
+        if geo.in_alarm(self._time_ns):
+            return "the GEO says not to use it"
+        if geo.heard_ns < self._udrei_since_ns:
+            return "the GEO is no longer heard"
+        if not self._iodps:
+            return "waiting for the satellite mask"
+        return "" if geo.grid.has_mask() else "waiting for the ionosphere mask"
+
+    def _why_none_protected(self) -> str:
+        if self._geo.in_test_mode(self._time_ns):
+            return "the GEO is in test mode"
+        if self._now_ns - self._geo.heard_ns > tables.MAX_BLOCK_SPACING_NS:
+            return "four blocks in a row were lost"
+        if not self.terms or self.terms.sent_ns < self._approach_since_ns:
+            return "waiting for the degradation parameters"
+        return ""
+
+    def _why_no_fast_correction(self, data: SatelliteData, timeout_ns: int) -> str:
+        if data.udrei_ns < self._udrei_since_ns:
+            return "waiting for fast corrections"
+        if data.udrei == tables.DO_NOT_USE_UDREI:
+            return DO_NOT_USE
+        if data.udrei == tables.NOT_MONITORED_UDREI:
+            return "SBAS does not monitor the satellite"
+        if not data.fast or self._now_ns - data.fast[0].sent_ns > timeout_ns * 3 // 2:
+            return "waiting for fast corrections"
+        return "" if data.fast[0].iodp in self._iodps else "waiting for the satellite mask"
+
+    def _complete(self, offer: Offer, aging: "FastDegradation | None", timeout_ns: int) -> None:
+        data = offer.data
+        if data.covariance and data.covariance.sent_ns >= self._slow_since_ns:
+            offer.covariance = data.covariance
+        if self.terms is None or aging is None:
+            return
+        offer.aging, sent_ns = aging, data.fast[0].sent_ns
+        earlier = data.earlier_fast(timeout_ns) if aging.indicator else None
+        if earlier and self._time_ns - sent_ns - SECOND <= 8 * (sent_ns - earlier.sent_ns):
+            offer.earlier = earlier
+        offer.is_overdue = (
+            self._now_ns - sent_ns > timeout_ns or offer.long_term.sent_ns < self._timely_since_ns
+        )
+
+    def _why_unprotected(self, offer: Offer, sight: Sight) -> str:
+        aging, since_ns = offer.aging, self._approach_since_ns
+        if sight.elevation < _MIN_APPROACH_ELEVATION:
+            return "below 5 degrees"
+        if offer.patch.oldest_ns <= self._geo.type_0_ns:
+            return "the ionosphere grid dates from test mode"
+        if aging is None:
+            return "waiting for the degradation factors"
+        if offer.data.udrei > tables.MAX_APPROACH_UDREI:
+            return "SBAS rates the satellite too poorly"
+        if offer.data.udrei_ns < self._integrity_since_ns:
+            return "the integrity data are too old"
+        if offer.is_overdue or aging.sent_ns < since_ns or offer.long_term.sent_ns < since_ns:
+            return "the corrections are too old"
+        if aging.indicator and offer.earlier is None:
+            return "waiting for a second fast correction"
+        if not self._geo.sends_covariance:
+            return ""
+        if offer.covariance is None:
+            return "waiting for the satellite's covariance"
+        is_old = offer.covariance.sent_ns < since_ns
+        return "the satellite's covariance is too old" if is_old else ""
