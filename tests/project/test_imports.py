@@ -15,7 +15,7 @@ LAYERS = (
 )  # fmt: skip
 ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.
-OPTIONAL = {"arrays.py": {"numpy"}, "record.py": {"typing"}, "vectors.py": {"operator"}}
+OPTIONAL = {"arrays.py": {"numpy"}, "record.py": {"typing"}, "frames.py": {"itertools"}}
 
 
 def imports_by_file():

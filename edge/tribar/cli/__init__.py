@@ -1,6 +1,11 @@
-"""The `tribar` command. Exit status: 0 done, 1 input or device trouble, 2 wrong usage."""
+"""The `tribar` command. Exit status: 0 done, 1 input or device trouble, 2 wrong usage.
 
+Each command imports the heavy parts itself, so that the page's process holds no numpy.
+"""
+
+import gc
 import logging
+import os
 import sys
 from typing import NoReturn
 
@@ -41,6 +46,10 @@ def tribar() -> None:
 
 
 def main() -> None:
+    # Our matrices are 4 by 4, and each idle thread would cost start-up time and memory.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # An epoch makes thousands of objects, which counting frees without the collector's help.
+    gc.set_threshold(20_000)
     logging.basicConfig(format="%(message)s")
     logging.getLogger("tribar").setLevel(logging.INFO)
     try:

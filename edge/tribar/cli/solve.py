@@ -10,9 +10,6 @@ import click
 
 from tribar.cli.common import PATH, aiding_options, chosen_settings, settings_options
 from tribar.errors import SettingError
-from tribar.offline.inputs import sort_inputs
-from tribar.offline.job import Job
-from tribar.offline.outputs import csv_sink, log_sink
 
 _PROGRESS_EPOCHS = 500
 
@@ -43,6 +40,10 @@ def solve(
     Give one UBX, NMEA, RTCM, RINEX or .pos file for each receiver, from rear to front. With
     neither --csv nor --log, CSV goes to standard output.
     """
+    from tribar.offline.inputs import sort_inputs
+    from tribar.offline.job import Job
+    from tribar.offline.outputs import csv_sink, log_sink
+
     if csv and log and csv.resolve() == log.resolve():
         raise SettingError(f"{csv}: --csv and --log need different files")
     chosen = {**chosen_settings(config, overrides), **({"solver.stage": stage} if stage else {})}

@@ -112,7 +112,8 @@ class Solver:
             sky = Sky(self.broadcast, time_ns, Place(guess_um), prns, self._config.mask, trends)
             readings = {k: self._reading(k, epoch, sky) for k, epoch in epochs.items()}
             found_um = [r.snapshot.estimate.offset_um for r in readings.values() if r.snapshot]
-            miss_um = _most_central(found_um) if found_um else ZERO
+            is_near = all(length(offset_um) <= tolerance_um for offset_um in found_um)
+            miss_um = ZERO if is_near else _most_central(found_um)
             if length(miss_um) <= tolerance_um:
                 return sky, readings
             guess_um = sky.place.point_at(miss_um)

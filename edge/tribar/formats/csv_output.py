@@ -8,6 +8,7 @@ from typing import TextIO
 from tribar.formats.fields import FIX_FIELDS, FixRow, Value
 
 _DECIMALS = {"gps_tow_s": 3, "lat_deg": 9, "lon_deg": 9, "height_m": 4}
+_REWRITTEN = {name for name, kind in FIX_FIELDS.items() if kind is str or name in _DECIMALS}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -17,7 +18,8 @@ class CsvWriter:
         self._writer.writerow(FIX_FIELDS)
 
     def write(self, fields: FixRow) -> None:
-        self._writer.writerow([cell(name, fields[name]) for name in FIX_FIELDS])
+        row = [cell(n, fields[n]) if n in _REWRITTEN else fields[n] for n in FIX_FIELDS]
+        self._writer.writerow(row)
 
 
 def csv_text(fixes: Iterable[FixRow]) -> Iterator[str]:

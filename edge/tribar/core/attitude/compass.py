@@ -20,16 +20,12 @@ from tribar.core.position.reading import Reading
 _SHORTEST_UM, _LONGEST_UM = 250 * MILLIMETRE, 4 * METRE
 _IN_LINE_UM = 5 * MILLIMETRE
 _MAX_SIGMA = degrees(2)
-# Reflections partly hide in the baseline, so small residuals are believed only so far.
-_LEAST_NOISE, _MOST_NOISE = ONE * 6 // 10, 3 * ONE
-_NOISE_SAMPLES = 60
 
 
 class Compass:
     def __init__(self, offsets_um: tuple[Vector, ...]) -> None:
         self._offsets_um = offsets_um
         self._lines: dict[tuple[int, ...], tuple[int, ...]] = {}
-        self._noise, self._noise_ns = ONE, 0
         self._ends: tuple[int, ...] = ()
         self._resolver: Resolver | None = None
         self._proved: set[int] = set()  # the antennas that have been found where they are set
@@ -68,7 +64,7 @@ class Compass:
         """Any two antennas that stand apart still show where the signals come from."""
         for a, b in [(a, b) for a in sorted(readings) for b in sorted(readings) if a < b]:
             if length(subtract(self._offsets_um[a], self._offsets_um[b])) >= _SHORTEST_UM:
-                phases = phases_between(readings[a].signals, readings[b].signals, self._noise)
+                phases = phases_between(readings[a].signals, readings[b].signals)
                 self._one_direction.take(phases, False, time_ns)
                 break
         return BarCheck(reason="it needs carriers from two antennas in line")
@@ -81,11 +77,9 @@ class Compass:
             self._ends, self._shape = line[:2], Shape()
             self._resolver = Resolver(set_um, all(k in self._proved for k in self._ends))
         resolver, rear = self._resolver, readings[line[0]].signals
-        middle = phases_between(rear, readings[line[2]].signals, self._noise) if line[2:] else {}
+        middle = phases_between(rear, readings[line[2]].signals) if line[2:] else {}
         share = self._ahead_um(line[0], line[2]) * ONE // set_um if line[2:] else 0
-        look = Look(
-            time_ns, phases_between(rear, readings[line[1]].signals, self._noise), middle, share
-        )
+        look = Look(time_ns, phases_between(rear, readings[line[1]].signals), middle, share)
         solved = resolver.take(look, not self._one_direction.is_found)
         has_length = bool(solved and resolver.fits_length(solved))
         self._one_direction.take(look.ends, has_length, time_ns)
@@ -105,22 +99,14 @@ class Compass:
         attitude = None
         if has_length and not (self._shape.is_bent or is_astray):
             attitude = _attitude(solved, resolver.length_um)
+        doubt = "the bar's shape is in doubt" if self._shape.is_bent else "too uncertain"
         return BarCheck(
             attitude=attitude,
             spacings_um=self._shape.spacings_um(share if closure else None),
             closure_um=self._shape.closure_um() if closure else None,
             fault=self._shape.fault,
-            reason=""
-            if attitude
-            else "the bar's shape is in doubt"
-            if self._shape.is_bent
-            else "too uncertain",
+            reason="" if attitude else doubt,
         )
-
-    def _learn_noise(self, solved: Fit, time_ns: int) -> None:
-        found = self._noise * (solved.misfit // (len(solved.rows) - UNKNOWNS)) >> BITS
-        noise = self._noise + (found - self._noise) // _NOISE_SAMPLES
-        self._noise, self._noise_ns = max(_LEAST_NOISE, min(noise, _MOST_NOISE)), time_ns
 
 
 def _attitude(solved: Fit, length_um: int) -> "Attitude | None":

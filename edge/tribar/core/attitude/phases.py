@@ -18,7 +18,7 @@ CYCLE_UM = 190_294
 # A satellite that fits no better than this counts as an outlier, and costs this much.
 OUTLIER_COST = 14 * ONE
 
-# For each small patch antenna, until its own noise is known.
+# For each small patch antenna.
 _BASE_UM2 = 4500**2
 _THERMAL_UM2 = 1700**2  # at 45 dB-Hz
 _HORIZON_MULTIPATH_UM = 30 * MILLIMETRE
@@ -46,24 +46,22 @@ class Phase:
         self.variance_um2 = variance_um2
 
 
-def phases_between(
-    start: dict[int, Signal], end: dict[int, Signal], noise: int
-) -> dict[int, Phase]:
-    """`noise` is the factor on the usual variances."""
+def phases_between(start: dict[int, Signal], end: dict[int, Signal]) -> dict[int, Phase]:
     phases = {}
     for prn, first in start.items():
         second = end.get(prn)
         if second and first.carrier_um is not None and second.carrier_um is not None:
             multipath_um = _HORIZON_MULTIPATH_UM * first.sight.lowness >> BITS
             variance_um2 = 2 * (_BASE_UM2 + multipath_um * multipath_um)
-            variance_um2 += _THERMAL_UM2 * (first.weak + second.weak) >> BITS
+            weakness = first.strength.weakness + second.strength.weakness
+            variance_um2 += _THERMAL_UM2 * weakness >> BITS
             if variance_um2 <= _MAX_VARIANCE_UM2:
                 phases[prn] = Phase(
                     (second.carrier_um - first.carrier_um) * CYCLE_UM * L1_HZ // LIGHT_UM_S,
                     first.sight.direction,
                     (first.lock, second.lock),
                     not (first.half_cycle or second.half_cycle),
-                    variance_um2 * noise >> BITS,
+                    variance_um2,
                 )
     return phases
 

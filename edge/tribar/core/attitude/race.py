@@ -102,9 +102,9 @@ class Candidate:
         self.cost = self.evidence = 0
         self.solved: Fit | None = None
 
-    def cost_at(self, look: Look) -> "tuple[int, int] | None":
+    def cost_at(self, look: Look, whole: "Fit | None" = None) -> "tuple[int, int] | None":
         """And the gain from satellites that are new. None if it can no longer be the one."""
-        solved = self.cycles.fitted(look.ends)
+        solved = whole or self.cycles.fitted(look.ends)
         if solved and not solved.consistent():
             solved = self.cycles.without_outlier(solved)
         self.solved = solved
@@ -133,7 +133,7 @@ class Race:
         whole = cycles.fitted(self._first.ends)
         if whole is None or whole.misfit > _HOPELESS:
             return
-        found = candidate.cost_at(self._first)
+        found = candidate.cost_at(self._first, whole)
         if found and candidate.solved:
             offset = candidate.solved.offset
             pitch = _PITCH_FACTOR * offset[2] ** 2 // (dot(offset, offset) or 1)

@@ -5,7 +5,20 @@ content, so a corrupt length is caught at once and never swallows the frames beh
 caps the buffer at one frame, 8 kB.
 """
 
-from tribar.core.fixed.vectors import sum_products
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterator
+
+try:
+    from itertools import accumulate
+except ImportError:
+
+    def accumulate(values: bytes) -> "Iterator[int]":  # type: ignore[no-redef]
+        total = 0
+        for value in values:
+            total += value
+            yield total
+
 
 SYNC = b"\xb5\x62"
 BETWEEN = 0  # no message: bytes between the frames, which may be NMEA
@@ -32,10 +45,7 @@ _CHECKSUM_BYTES = 2
 
 def has_checksum(frame: bytes) -> bool:
     body = frame[2:-2]
-    return (
-        sum(body) & 0xFF == frame[-2]
-        and sum_products(range(len(body), 0, -1), body) & 0xFF == frame[-1]
-    )
+    return sum(body) & 0xFF == frame[-2] and sum(accumulate(body)) & 0xFF == frame[-1]
 
 
 class Framer:

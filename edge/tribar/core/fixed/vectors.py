@@ -10,24 +10,7 @@ except TypeError:  # MicroPython cannot subscript a type, and ignores annotation
     Vector = tuple  # type: ignore[misc]
     Symmetric = tuple  # type: ignore[misc]
 
-try:
-    from operator import mul
-except ImportError:
-
-    def mul(a: int, b: int) -> int:  # type: ignore[misc]
-        return a * b
-
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from collections.abc import Iterable
-
 ZERO = (0, 0, 0)
-
-
-def sum_products(a: "Iterable[int]", b: "Iterable[int]") -> int:
-    total: int = sum(map(mul, a, b))
-    return total
 
 
 def add(a: Vector, b: Vector) -> Vector:
@@ -64,13 +47,11 @@ def horizontal_length(a: Vector) -> int:
 
 
 def weighted_mean(vectors: list[Vector], weights: list[int]) -> Vector:
-    total = sum(weights)
-    x, y, z = zip(*vectors)
-    return (
-        sum_products(x, weights) // total,
-        sum_products(y, weights) // total,
-        sum_products(z, weights) // total,
-    )
+    total = x = y = z = 0
+    for vector, weight in zip(vectors, weights):
+        x, y, z = x + vector[0] * weight, y + vector[1] * weight, z + vector[2] * weight
+        total += weight
+    return x // total, y // total, z // total
 
 
 def diagonal(value: int) -> Symmetric:

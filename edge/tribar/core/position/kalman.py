@@ -10,6 +10,7 @@ from tribar.core.fixed.vectors import (
     inverse,
     matrix_add,
     subtract,
+    times,
 )
 
 
@@ -38,22 +39,25 @@ class Estimate:
         adjugate, determinant = inverse(matrix_add(self.covariance, other.covariance))
         if determinant <= 0:
             return other
-        a, b, c = _rows(adjugate)
-        x, y, z = [(dot(p, a), dot(p, b), dot(p, c)) for p in _rows(self.covariance)]
+        # The gain's rows, still to be divided by the determinant.
+        xx, xy, xz, yy, yz, zz = self.covariance
+        east = times(adjugate, (xx, xy, xz))
+        north = times(adjugate, (xy, yy, yz))
+        up = times(adjugate, (xz, yz, zz))
         innovation = subtract(other.offset_um, self.offset_um)
         step_um = (
-            dot(x, innovation) // determinant,
-            dot(y, innovation) // determinant,
-            dot(z, innovation) // determinant,
+            dot(east, innovation) // determinant,
+            dot(north, innovation) // determinant,
+            dot(up, innovation) // determinant,
         )
-        a, b, c = _rows(other.covariance)
+        xx, xy, xz, yy, yz, zz = other.covariance
+        top, middle, bottom = (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)
         covariance = (
-            dot(x, a) // determinant, dot(x, b) // determinant, dot(x, c) // determinant,
-            dot(y, b) // determinant, dot(y, c) // determinant, dot(z, c) // determinant,
-        )  # fmt: skip
+            dot(east, top) // determinant,
+            dot(east, middle) // determinant,
+            dot(east, bottom) // determinant,
+            dot(north, middle) // determinant,
+            dot(north, bottom) // determinant,
+            dot(up, bottom) // determinant,
+        )
         return Estimate(add(self.offset_um, step_um), covariance)
-
-
-def _rows(m: Symmetric) -> tuple[Vector, Vector, Vector]:
-    xx, xy, xz, yy, yz, zz = m
-    return (xx, xy, xz), (xy, yy, yz), (xz, yz, zz)

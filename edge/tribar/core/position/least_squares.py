@@ -44,14 +44,16 @@ def fit(rows: list[Row]) -> "Fit | None":
     unit_variance = min([row[3] for row in rows]) << _WEIGHT_BITS
     clock = rows[0][2]
     sw = sx = sy = sz = sr = sxx = sxy = sxz = syy = syz = szz = sxr = syr = szr = srr = 0
-    for _, (x, y, z), r, variance in rows:
-        x, y, z, r = x >> _DROPPED_BITS, y >> _DROPPED_BITS, z >> _DROPPED_BITS, r - clock
-        w = unit_variance // variance
-        wx, wy, wz, wr = w * x, w * y, w * z, w * r
-        sw, sx, sy, sz, sr = sw + w, sx + wx, sy + wy, sz + wz, sr + wr
+    for _, (x, y, z), residual, variance in rows:
+        x, y, z = x >> _DROPPED_BITS, y >> _DROPPED_BITS, z >> _DROPPED_BITS
+        r, w = residual - clock, unit_variance // variance
+        wx, wy, wz = w * x, w * y, w * z
+        sx, sy, sz = sx + wx, sy + wy, sz + wz
         sxx, sxy, sxz = sxx + wx * x, sxy + wx * y, sxz + wx * z
         syy, syz, szz = syy + wy * y, syz + wy * z, szz + wz * z
-        sxr, syr, szr, srr = sxr + wx * r, syr + wy * r, szr + wz * r, srr + wr * r
+        sxr, syr, szr = sxr + wx * r, syr + wy * r, szr + wz * r
+        wr = w * r
+        sw, sr, srr = sw + w, sr + wr, srr + wr * r
 
     adjugate, determinant = inverse((
         sxx - sx * sx // sw, sxy - sx * sy // sw, sxz - sx * sz // sw,

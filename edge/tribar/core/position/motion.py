@@ -1,6 +1,6 @@
 """How far an antenna moved between epochs: by carrier phase, else Doppler, else as before."""
 
-from tribar.core.fixed.units import METRE, SECOND
+from tribar.core.fixed.units import BITS, METRE, SECOND
 from tribar.core.fixed.vectors import (
     Vector,
     add,
@@ -35,19 +35,22 @@ def carrier_motion(
     The antenna was at `before_offset_um` from the last sky's place, which is `start_um` from this
     one's. It takes five satellites: with four, a slip would pass for motion.
     """
-    rows = []
+    rows, zenith_drift_um = [], noise.carrier_drift_um(interval_ns)
     for prn in sorted(now):
         new, old = now[prn], before.get(prn)
         if old is None or old.carrier_um is None or new.carrier_um is None or old.lock != new.lock:
             continue
         change_um = new.carrier_um - old.carrier_um - along(old.sight.direction, before_offset_um)
-        variance_um2 = noise.carrier_step_um2(new.sight, new.weak, interval_ns)
+        drift_um = zenith_drift_um * new.sight.obliquity >> BITS
+        variance_um2 = new.strength.carrier_um2 + drift_um * drift_um
         rows.append((prn, new.sight.direction, change_um, variance_um2))
     if len(rows) <= UNKNOWNS:
         return None, set()
     fits = fits_without_faults(rows)
-    tried = {row[0] for row in rows}
-    suspects = {prn for fit in fits for prn in tried - {row[0] for row in fit.rows}}
+    suspects: set[int] = set()
+    for fit in fits:
+        if len(fit.rows) < len(rows):
+            suspects |= {row[0] for row in rows} - {row[0] for row in fit.rows}
     if len(fits) > 1:
         fits = fits_without_faults([row for row in rows if row[0] not in suspects])
     if len(fits) != 1 or len(fits[0].rows) <= UNKNOWNS:

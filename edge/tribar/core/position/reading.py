@@ -30,11 +30,11 @@ class Reading:
         self.interval_ns: int = sky.time_ns - before.time_ns if before else 0
         if self.interval_ns > MAX_GAP_NS:
             before = None
-        weakness = usable(epoch, sky, config.min_cn0_dbhz)
-        self.doppler: Fit | None = doppler_velocity(epoch, sky, weakness)
+        strengths = usable(epoch, sky, config.min_cn0_dbhz)
+        self.doppler: Fit | None = doppler_velocity(epoch, sky, strengths)
         self.velocity_um_s: Vector | None = self.doppler.offset if self.doppler else None
         guess_um_s = self.velocity_um_s or (before and before.velocity_um_s) or ZERO
-        self.signals: dict[int, Signal] = signals_at_instant(epoch, sky, weakness, guess_um_s)
+        self.signals: dict[int, Signal] = signals_at_instant(epoch, sky, strengths, guess_um_s)
 
         self.motion: Estimate | None = None
         slipped: set[int] = set()
@@ -95,9 +95,9 @@ class Reading:
             sight, arc = signal.sight, self.arcs.get(prn)
             code_um = signal.code_um + (arc.level_um - signal.difference_um if arc else 0)
             typical_um2, bound_um2 = noise.code_um2(
-                sight, signal.weak, self._smoothed_ns(prn), config.airborne
+                sight, signal.strength, self._smoothed_ns(prn), config.airborne
             )
             if config.snapshot_only:
-                bound_um2 = noise.airborne_code_um2(sight)
+                bound_um2 = sight.airborne_code_um2
             codes[prn] = Code(code_um, signal.code_um, typical_um2, bound_um2)
         return codes

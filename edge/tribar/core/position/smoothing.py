@@ -6,6 +6,7 @@ MAX_GAP_NS = 60 * SECOND
 # Code this far from the carrier's projection means that one of the two has jumped.
 _MAX_JUMP_UM = 10 * METRE
 _CLOCK_STEP_UM = LIGHT_UM_S // 1000
+_HALF_STEP_UM = _CLOCK_STEP_UM // 2
 
 
 class Arc:
@@ -20,8 +21,7 @@ class Arc:
     def extended(self, difference_um: int, interval_ns: int, smoothing_ns: int) -> "Arc":
         """With one more code minus carrier: a running mean at first, then an exponential one."""
         # Some receivers step the clock by a millisecond in the code alone.
-        jump_um = (difference_um - self.level_um + _CLOCK_STEP_UM // 2) % _CLOCK_STEP_UM
-        jump_um -= _CLOCK_STEP_UM // 2
+        jump_um = (difference_um - self.level_um + _HALF_STEP_UM) % _CLOCK_STEP_UM - _HALF_STEP_UM
         if abs(jump_um) > _MAX_JUMP_UM:
             return Arc(difference_um)
         age_ns = self.age_ns + interval_ns

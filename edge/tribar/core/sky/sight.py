@@ -8,6 +8,7 @@ from tribar.core.sky import troposphere
 from tribar.core.sky.path import Path
 
 _EARTH_OVER_SHELL = ratio(63_781_363, 67_281_363)  # a thin ionosphere 350 km up
+_RECEIVER_VARIANCE_UM2 = 360_000**2
 
 
 class Sight:
@@ -27,6 +28,9 @@ class Sight:
         self.range_um = path.range_um + self.troposphere_um
         # exp(-elevation / 10 degrees), the shape of every multipath model here.
         self.lowness = exp(-36 * max(0, self.elevation))
+        # DO-229's receiver noise and airframe multipath, for settled smoothing.
+        multipath_um = 130_000 + (530_000 * self.lowness >> BITS)
+        self.airborne_code_um2 = _RECEIVER_VARIANCE_UM2 + multipath_um * multipath_um
 
         sin_incidence = _EARTH_OVER_SHELL * level >> BITS
         cos_incidence = cos_from_sin(sin_incidence)
