@@ -142,7 +142,7 @@ def test_files_are_matched_by_marker_and_strangers_refused(tmp_path):
     disguised.write_bytes(gzip.compress(one.read_bytes()))
     rows, said = monitored(stations, disguised, two, three, nav)
     assert (rows[0]["CT54_mode"], "SMNE has no file" in said) == ("gps", True)
-    assert "a second file for CT54" in refusal("monitor", stations, disguised, one, two, nav)
+    assert "a second recording of CT54" in refusal("monitor", stations, disguised, one, two, nav)
     assert "3 stations are needed" in refusal("monitor", stations, one, two, nav)
     stranger = recording("egnos-paris/opmt1610.16o")
     assert "its marker OPMT is none of CT54," in refusal(

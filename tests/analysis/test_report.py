@@ -104,7 +104,7 @@ def test_a_bar_without_a_reference(tmp_path):
     assert "05:01:22" <= spell["start_utc"][11:] <= "05:01:42"  # the 20 s in which it moves away
     assert figures["exclusions"]["rear"]["missing_s"] == approx(120, abs=15)
     text, plots = read_in_chromium(tmp_path)
-    assert ("front was voted out" in text, "reference-aided" in text, plots) == (True, False, 5)
+    assert ("front was voted out" in text, "reference-aided" in text, plots) == (True, False, 6)
 
 
 def test_a_car_with_five_antennas(tmp_path):
@@ -181,7 +181,7 @@ def test_an_approach_with_two_providers(tmp_path):
         rms(horizontal(errors_m)), abs=0.001
     )
     text, plots = read_in_chromium(tmp_path)
-    assert ("Along the descent" in text, "reference-aided" in text, plots) == (True, True, 8)
+    assert ("Along the descent" in text, "reference-aided" in text, plots) == (True, True, 9)
 
 
 def truth_table(rows, header, cells):

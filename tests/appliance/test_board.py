@@ -82,7 +82,7 @@ def test_the_leds_tell_the_states_apart(tmp_path, pins):
             stick.say(FAILED, "The stick is full.", 0)
             wait_for(lambda: flashes(pins) == (1, 0, 3))
             (tmp_path / "sda1").unlink()
-            status_once(tmp_path, lambda status: not (status["stick"] or status["warnings"]))
+            wait_for(lambda: flashes(pins) == (1, 0, 0))
             pins.pin(BUZZER).clear_states()
             receivers.sockets[0].unplug()
             wait_for(lambda: flashes(pins) == (0, 1, 3))  # a fault

@@ -37,7 +37,8 @@ def test_csv_has_one_row_an_epoch_and_leaves_unknown_values_empty(expected):
     rows = csv_rows(expected)
     assert [float(row["gps_tow_s"]) for row in rows] == list(range(296_000, 296_060))
     assert (rows[0]["mode"], rows[0]["lat_deg"], rows[0]["hpl_m"]) == ("none", "", "")
-    assert (rows[-1]["mode"], rows[-1]["receivers"], rows[-1]["heading_deg"]) == ("sbas", "3", "")
+    assert (rows[-1]["mode"], rows[-1]["receivers"], rows[-1]["geoid_m"]) == ("sbas", "3", "")
+    assert abs(float(rows[-1]["heading_deg"]) - 46.35) < 1  # the simulator's truth
     assert rows[0]["utc"] == "2026-01-07T10:13:02.000Z"
 
 
@@ -75,7 +76,10 @@ def test_the_host_clock_changes_nothing(clock_s, streams, expected):
     [
         (None, "no such file or directory"),
         (b"", "the file is empty"),
-        (b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9, "not UBX, NMEA, RINEX, EMS, .sbs, .pos or"),
+        (
+            b"\x89PNG\r\n\x1a\n" + bytes(range(256)) * 9,
+            "not UBX, NMEA, RTCM, RINEX, EMS, .sbs",
+        ),
         (b"Dear diary\n", "not UBX, NMEA"),
         (b"$GPGGA,1,2*55\r\n", "no fix and no raw measurements"),
         (b"PK\x03\x04abc", "damaged or cut short"),
@@ -104,7 +108,7 @@ def test_files_in_the_wrong_role_are_named(streams):
     assert "Add --nav FILE" in refusal("solve", observations)
     assert "observations are needed too" in refusal("solve", navigation)
     line = refusal("solve", observations, "--nav", messages)
-    assert f"{messages}: an EMS or .sbs file, where a RINEX navigation file is needed" in line
+    assert f"{messages}: an EMS, RINEX-B or .sbs file, where a RINEX navigation file is" in line
     assert "the limit is 8" in refusal("solve", *streams * 3)
 
 

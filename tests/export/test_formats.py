@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -70,7 +71,7 @@ def test_gpsdecode_reads_the_nmea(trip, tmp_path):
     data = exported(trip.path, "nmea", tmp_path).read_bytes()
     assert max(map(len, data.splitlines(keepends=True))) <= 82
     text = subprocess.run([tool("gpsdecode")], input=data, capture_output=True, check=True).stdout
-    reports = [json.loads(line) for line in text.splitlines()]
+    reports = [json.loads(line) for line in text.splitlines() if b'"ATT"' not in line]
     places = {each["time"]: each for each in reports if each["class"] == "TPV" and "time" in each}
     errors = {each["time"]: each for each in reports if each["class"] == "GST" and "time" in each}
     fixes = logged_fixes(trip.path)
@@ -93,7 +94,8 @@ def test_gpsdecode_reads_the_heading(trip, tmp_path):
     exported(trip.path, "nmea", tmp_path)
     data = exported(trip.path, "nmea", tmp_path).read_bytes()  # it may replace its own output
     text = subprocess.run([tool("gpsdecode")], input=data, capture_output=True, check=True).stdout
-    found = [each["heading"] for each in map(json.loads, text.splitlines()) if "heading" in each]
+    # gpsdecode 3.22 misplaces a comma in these reports, so they are no JSON.
+    found = [float(each) for each in re.findall(rb'"heading":([\d.]+)', text)]
     given = [fix["heading_deg"] for fix in usable(trip.path) if fix["heading_deg"] is not None]
     assert len(given) > 30
     assert found == approx(given)

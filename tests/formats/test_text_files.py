@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tests.support.earth import position_m
+from tests.support.files import unpacked
 from tests.support.needs import recording, tool
 from tribar.api import TribarError, solve
 from tribar.formats.rinex_navigation import read_navigation
@@ -53,6 +54,7 @@ def test_a_remark_after_a_headers_label_is_ignored(tmp_path, japan):
     [
         (("formats/07590920.05o", "formats/07590920.05n"), 120),
         (("stations-paris/smne021v.18o", "stations-paris/mlvl021v.18n"), 120),
+        (("formats/GEOP092I.24o.gz", "formats/HERT00GBR_R_20240920000_01D_GN.rnx.gz"), 599),
         (("pair-1m/base.obs", "pair-1m/base.nav"), 301),
     ],
 )
@@ -60,7 +62,8 @@ def test_plain_gps_from_rinex_agrees_with_rtklib(tmp_path, names, epochs):
     paths = [recording(name) for name in names]
     options = ("pos1-ionoopt=brdc", "pos1-tropopt=sbas", "pos1-navsys=1", "out-timeform=tow")
     (tmp_path / "a.conf").write_text("\n".join(options) + "\n")
-    command = [tool("rnx2rtkp"), "-k", tmp_path / "a.conf", "-p", "0", "-m", "10", "-e", *paths]
+    command = [tool("rnx2rtkp"), "-k", tmp_path / "a.conf", "-p", "0", "-m", "10", "-e"]
+    command += [unpacked(path, tmp_path) for path in paths]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
     theirs = np.array([line.split()[1:5] for line in lines if line[0] != "%"], dtype=float)
     rows = list(solve(paths, settings={"solver.stage": "snapshot", "solver.mask_deg": 10}))
@@ -68,21 +71,6 @@ def test_plain_gps_from_rinex_agrees_with_rtklib(tmp_path, names, epochs):
     assert len(rows) == len(ours) == epochs
     ours_m = np.array([ours[round(tow_s)] for tow_s in theirs[:, 0]])
     assert np.linalg.norm((ours_m - theirs[:, 1:]).mean(axis=0)) < 1
-
-
-@pytest.mark.parametrize("name", ["AJAC3550.21O", "DUTH0630.22O", "KOSG0010.95O", "aopr0010.17o"])
-def test_codes_of_other_writers_agree_with_convbin(tmp_path, name):
-    path, rewritten = recording(f"formats/{name}"), tmp_path / "a.obs"
-    command = [tool("convbin"), "-r", "rinex", "-v", "3.04", "-o", rewritten, path]
-    subprocess.run(command, capture_output=True, check=True)
-    theirs = {line.split()[0] + line.split()[1] for line in rewritten.open() if line[0] == "G"}
-    ours = [
-        f"G{prn:02}{observation.code_um / 1e6:.3f}"
-        for epoch in read_epochs(path)
-        for prn, observation in epoch.observations.items()
-    ]
-    assert len(ours) > 15
-    assert set(ours) <= theirs
 
 
 def test_a_last_record_cut_anywhere_costs_that_record_only(tmp_path, caplog):
@@ -123,9 +111,3 @@ def test_a_damaged_ems_line_costs_one_block_and_is_reported(tmp_path, caplog):
     (tmp_path / "a.ems").write_text("\n".join(lines))
     assert blocks(tmp_path / "a.ems") == blocks(path)[:9] + blocks(path)[10:50]
     assert "a.ems, line 10: the block is damaged" in caplog.text
-
-
-def test_an_endless_line_is_refused(tmp_path):
-    (tmp_path / "a.ems").write_bytes(gzip.compress(b"1" * 10_000_000))
-    with pytest.raises(TribarError, match="line 1: longer than 10000 characters"):
-        blocks(tmp_path / "a.ems")

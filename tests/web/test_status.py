@@ -1,10 +1,11 @@
 """/api/status. Old or missing values must never look good."""
 
 import socket
+from urllib.parse import urlsplit
 
 import pytest
 
-from tests.support.commands import refusal
+from tests.support.commands import PATIENCE_S, Running, refusal
 from tests.support.pages import client, write_status
 from tribar.appliance.status import stamp
 
@@ -60,3 +61,16 @@ def test_a_port_in_use_gets_one_line():
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = taken.getsockname()[1]
         assert f"port {port}: address already in use" in refusal("demo", "--port", port)
+
+
+def test_a_request_past_the_limit_is_refused_before_its_body_is_sent(tmp_path):
+    with Running("web", "--set=web.port=0", f"--set=log.folder={tmp_path}") as web:
+        address = urlsplit(web.url())
+        for request, status in (
+            (b"POST /api/settings HTTP/1.1\r\nContent-Length: 65537\r\n\r\n", b" 413 "),
+            (b"GET /" + b"a" * 65_536, b" 431 "),
+        ):
+            with socket.create_connection((address.hostname, address.port), PATIENCE_S) as link:
+                link.sendall(request)
+                assert status in link.recv(100)
+        web.stop()

@@ -13,7 +13,7 @@ from tribar.core.fixed.units import SECOND, WEEK
 from tribar.core.sbas.block import TRANSIT_NS, message_type, sending_time_ns
 from tribar.core.sbas.tables import provider_name
 from tribar.errors import TribarError
-from tribar.formats.identify import is_sbas_text
+from tribar.formats.identify import Kind, kind_of
 from tribar.formats.sbas_files import read_blocks
 from tribar.formats.text import read_pieces
 
@@ -46,7 +46,7 @@ class GeoSurvey:
 def survey(path: Path) -> list[GeoSurvey]:
     broadcast = Broadcast(None)
     heard: dict[int, Counter[int]] = defaultdict(Counter)
-    for block in read_blocks(path) if is_sbas_text(path) else _ubx_blocks(path):
+    for block in read_blocks(path) if kind_of(path) is Kind.SBAS else _ubx_blocks(path):
         broadcast.add([block], block.sent_ns + TRANSIT_NS)
         heard[block.prn][message_type(block.data)] += 1
     if not heard:

@@ -35,11 +35,10 @@ def chosen_settings(config: Path | None, overrides: tuple[str, ...]) -> Settings
 
 
 def aiding_options(command: Command) -> Command:
-    nav = click.option("--nav", multiple=True, type=PATH, metavar="FILE", help="RINEX navigation.")
-    sbas = click.option(
-        "--sbas", multiple=True, type=PATH, metavar="FILE", help="EMS or .sbs file."
-    )
-    return nav(sbas(command))
+    for name, what in (("--sbas", "EMS, RINEX-B or .sbs"), ("--nav", "RINEX navigation")):
+        text = f"{what}: a file, or a folder of them."
+        command = click.option(name, multiple=True, type=PATH, metavar="FILE", help=text)(command)
+    return command
 
 
 def report_options(command: Command) -> Command:

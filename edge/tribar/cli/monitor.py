@@ -102,7 +102,7 @@ def _live(
     from tribar.analysis.monitor.live import LiveMonitor
     from tribar.analysis.monitor.stations import MIN_STATIONS
     from tribar.offline.feed import aiding
-    from tribar.offline.inputs import Inputs
+    from tribar.offline.inputs import aids_only
     from tribar.receivers.streams import is_stream
     from tribar_web.monitor import monitor_app
     from tribar_web.server import serving
@@ -115,8 +115,8 @@ def _live(
     if len(used) < MIN_STATIONS:
         raise SettingError(f"give {MIN_STATIONS} or more stations a file, or NAME=SOURCE")
     helpers = [each for each in sbas if is_stream(each) or Path(each).is_char_device()]
-    files = Inputs([], list(nav), [Path(each) for each in sbas if each not in helpers])
-    live = LiveMonitor(used, helpers, settings, aiding(files))
+    blocks = [Path(each) for each in sbas if each not in helpers]
+    live = LiveMonitor(used, helpers, settings, aiding(aids_only(nav, blocks)))
     stop = stop_on_signal()
     with serving(monitor_app(live.status), settings) as url:
         click.echo(f"The monitor's page is at {url}", err=True)

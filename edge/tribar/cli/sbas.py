@@ -14,7 +14,7 @@ from tribar.settings.table import with_defaults
 @click.argument("file", type=PATH)
 @settings_options
 def sbas(file: Path, config: Path | None, overrides: tuple[str, ...]) -> None:
-    """List the SBAS satellites in a UBX, EMS or .sbs file."""
+    """List the SBAS satellites in a UBX, EMS, RINEX-B or .sbs file."""
     wanted = geo_prns(with_defaults(chosen_settings(config, overrides)))
     for geo in survey(file):
         if wanted is None or geo.prn in wanted:

@@ -2,9 +2,10 @@
 
 from tribar.core.config import Config
 from tribar.core.decode.align import Aligner, Round
-from tribar.core.decode.records import Epoch
+from tribar.core.decode.records import Epoch, SbasBlock
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import Fix
+from tribar.core.fixed.units import HOUR
 from tribar.core.solver import Solver
 
 TYPE_CHECKING = False
@@ -57,7 +58,10 @@ class Engine:
                 return
             messages: list[Message] = []
             while self._next_aid and self._next_aid[0] <= due.time_ns:
-                messages.append(self._next_aid[1])
+                from_ns, message = self._next_aid
+                # An archive may begin days before the recording.
+                if not (isinstance(message, SbasBlock) and due.time_ns - from_ns > HOUR):
+                    messages.append(message)
                 self._next_aid = self._take_aid()
             for receiver in sorted(due.epochs):
                 messages.extend(due.epochs[receiver].messages)

@@ -13,7 +13,6 @@ from tribar.core.fixed.units import SECOND
 from tribar.core.gps.ephemeris import Ephemeris
 from tribar.core.gps.klobuchar import Klobuchar
 from tribar.core.gps.store import GpsStore
-from tribar.formats.identify import Kind
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_output import navigation_text, observation_text
 from tribar.formats.sbas_files import ems_line, read_blocks
@@ -22,6 +21,7 @@ from tribar.log.reader import LogReader, Progress
 from tribar.offline.feed import contents
 from tribar.offline.inputs import sort_inputs
 from tribar.offline.job import restore_files
+from tribar.offline.series import Recording
 
 # Each file's name and bytes. One must be read before the next is asked for.
 Files = Iterator[tuple[str, Iterable[bytes]]]
@@ -104,9 +104,9 @@ def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
     def received(k: int) -> _Source:
         return lambda progress: _only(k, log.received(progress))
 
-    def from_file(path: Path, kind: Kind) -> _Source:
+    def from_file(recording: Recording) -> _Source:
         return lambda _: contents(
-            path, kind, min((key[2] for key in heard.ephemerides), default=None)
+            recording, min((key[2] for key in heard.ephemerides), default=None)
         )
 
     if not log.is_from_files():
@@ -118,7 +118,7 @@ def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
     heard.blocks += map(read_blocks, inputs.sbas)
     if inputs.log:
         return _sources(LogReader(inputs.log), Path(tempfile.mkdtemp(dir=folder)), heard)
-    return [from_file(*file) for file in inputs.receivers]
+    return [from_file(each) for each in inputs.for_receivers(len(log.receiver_names())).receivers]
 
 
 def _only(wanted: int, rows: Iterable[tuple[int, bytes | None]]) -> Iterator[bytes]:

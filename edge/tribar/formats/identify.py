@@ -11,6 +11,7 @@ from tribar.core.decode.frames import SYNC
 from tribar.core.decode.stream import StreamDecoder
 from tribar.errors import TribarError
 from tribar.formats.pos_files import looks_like_pos
+from tribar.formats.rinex_header import FIRST_LABEL
 from tribar.formats.rtcm import RtcmDecoder
 from tribar.formats.sbas_files import looks_like_sbas
 from tribar.formats.text import Lines, decoded, encoding_of, read_pieces
@@ -21,6 +22,7 @@ _PIECE_BYTES = 4096
 _SEARCH_BYTES = 16_000_000
 _TELLING_FRAMES = 5
 _BETWEEN_DLE_FRAMES = b"\x10\x03\x10"
+_OTHER_SYSTEM = re.compile(r"[RECJIS][: ]")
 _NMEA = re.compile(r"\$[A-Z]{5},.*\*[0-9A-F]{2}")
 
 
@@ -30,21 +32,19 @@ class Kind(Enum):
     POSITIONS = "an RTKLIB .pos file"
     OBSERVATIONS = "a RINEX observation file"
     NAVIGATION = "a RINEX navigation file"
-    SBAS = "an EMS or .sbs file"
+    SBAS = "an EMS, RINEX-B or .sbs file"
     LOG = "an SQLite log"
+
+
+_RINEX_KINDS = {"O": Kind.OBSERVATIONS, "N": Kind.NAVIGATION, "B": Kind.SBAS}
 
 
 def identify(path: Path) -> Kind:
     head, lines = beginning(path)
     if head.startswith(b"SQLite format 3\0"):
         return Kind.LOG
-    for line in lines[:_TELLING_LINES]:
-        if "RINEX VERSION / TYPE" in line:
-            return _rinex_kind(path, line)
-    if _starts_like_sbas(lines):
-        return Kind.SBAS
-    if any(map(looks_like_pos, lines)):
-        return Kind.POSITIONS
+    if kind := text_kind(path, lines):
+        return kind
     try:
         _check_stream(path, head)
     except TribarError:
@@ -56,19 +56,21 @@ def identify(path: Path) -> Kind:
     return Kind.STREAM
 
 
+def text_kind(path: Path, lines: list[str]) -> Kind | None:
+    """From a file's first lines."""
+    for line in lines[:_TELLING_LINES]:
+        if FIRST_LABEL in line:
+            return _rinex_kind(path, line)
+    if any(map(looks_like_sbas, lines[:_TELLING_LINES])):
+        return Kind.SBAS
+    return Kind.POSITIONS if any(map(looks_like_pos, lines)) else None
+
+
 def kind_of(path: Path) -> Kind | None:
     """None for whatever `identify` refuses."""
     with suppress(TribarError):
         return identify(path)
     return None
-
-
-def is_sbas_text(path: Path) -> bool:
-    return _starts_like_sbas(beginning(path)[1])
-
-
-def _starts_like_sbas(lines: list[str]) -> bool:
-    return any(map(looks_like_sbas, lines[:_TELLING_LINES]))
 
 
 def beginning(path: Path) -> tuple[bytes, list[str]]:
@@ -83,9 +85,9 @@ def beginning(path: Path) -> tuple[bytes, list[str]]:
 
 
 def _rinex_kind(path: Path, line: str) -> Kind:
-    kind = {"O": Kind.OBSERVATIONS, "N": Kind.NAVIGATION}.get(line[20:21].upper())
-    if kind is None:
-        raise TribarError(f"{path}: a RINEX file, but of neither observations nor GPS navigation")
+    kind = _RINEX_KINDS.get(line[20:21].upper())
+    if kind is None or (kind is Kind.NAVIGATION and _OTHER_SYSTEM.match(line, 40)):
+        raise TribarError(f"{path}: a RINEX file, but not of observations, GPS navigation or SBAS")
     return kind
 
 

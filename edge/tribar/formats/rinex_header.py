@@ -1,9 +1,11 @@
 """The header that all RINEX files share: 60 columns of content, then a label."""
 
 from dataclasses import dataclass
+from itertools import chain
 
 from tribar.formats.text import Lines
 
+FIRST_LABEL = "RINEX VERSION / TYPE"
 _MAX_HEADER_LINES = 10_000
 
 
@@ -18,12 +20,13 @@ def header_record(line: str) -> tuple[str, str]:
     return line[60:80].strip().upper(), line[:60]
 
 
-def read_header(lines: Lines) -> Header:
+def read_header(lines: Lines, *taken: str) -> Header:
+    """`taken` are its lines that the caller has already read."""
     version = 0
     records: list[tuple[str, str]] = []
-    for line in lines:
+    for line in chain(taken, lines):
         label, content = header_record(line)
-        if label == "RINEX VERSION / TYPE":
+        if label == FIRST_LABEL:
             major = content.strip()[:1]
             if major not in ("2", "3", "4"):
                 raise lines.error(f"RINEX version {content[:9].strip()} is not supported")
@@ -32,7 +35,7 @@ def read_header(lines: Lines) -> Header:
             if not version:
                 raise lines.error("the header's columns are out of place")
             return Header(version, records)
-        elif lines.number > _MAX_HEADER_LINES:
+        elif len(records) > _MAX_HEADER_LINES:
             break
         records.append((label, content))
     raise lines.error("the RINEX header has no END OF HEADER")

@@ -16,7 +16,7 @@ from tribar.core.gps.store import FIT_NS
 from tribar.core.gpstime import nearest_instant
 from tribar.errors import TribarError
 from tribar.formats.calendar import parse_gps_time_ns
-from tribar.formats.rinex_header import Header, read_header
+from tribar.formats.rinex_header import FIRST_LABEL, Header, read_header
 from tribar.formats.text import Lines
 
 _logger = logging.getLogger(__name__)
@@ -65,7 +65,9 @@ def read_navigation(path: Path) -> list[tuple[int, Ephemeris | Klobuchar]]:
 def _records(lines: Lines, version: int) -> Iterator[Ephemeris | tuple[int, Klobuchar]]:
     for line in lines:
         words = line.split()
-        if version == 2 and words:
+        if FIRST_LABEL in line:  # files that were joined end to end
+            version = read_header(lines, line).version
+        elif version == 2 and words:
             yield _ephemeris(" " + line, lines, " ")
         elif version == 3 and line.startswith("G"):
             yield _ephemeris(line, lines, "")

@@ -8,7 +8,7 @@ from tribar.core.decode.records import GPS_PRNS, MAX_CODE_UM, MAX_RATE_UM_S, Epo
 from tribar.core.fixed.units import L1_HZ, LIGHT_UM_S, MILLIMETRE
 from tribar.errors import TribarError
 from tribar.formats.calendar import parse_gps_time_ns
-from tribar.formats.rinex_header import header_record, read_header
+from tribar.formats.rinex_header import FIRST_LABEL, header_record, read_header
 from tribar.formats.text import Lines
 
 _logger = logging.getLogger(__name__)
@@ -26,29 +26,43 @@ _SIGNALS = (
 )
 
 
-def read_epochs(path: Path) -> Iterator[Epoch]:
-    lines = Lines(path)
-    reader = _Reader(lines)
-    try:
-        for line in lines:
-            epoch = reader.record(line) if line.strip() else None
-            if epoch:
-                yield epoch
-    except (EOFError, ValueError) as error:
-        if isinstance(error, ValueError) and not lines.cut_short:
-            raise lines.error("not a valid RINEX observation record") from error
-        _logger.warning("%s: the last epoch is cut short, and left out", path)
+def read_epochs(*paths: Path, is_quiet: bool = False) -> Iterator[Epoch]:
+    """Of one receiver. Where a file overlaps the one before it, the earlier one counts."""
+    reader, latest_ns = _Reader(), 0
+    for path in paths:
+        lines = Lines(path)
+        reader.begin(lines, latest_ns)
+        try:
+            for line in lines:
+                if FIRST_LABEL in line:  # files that were joined end to end
+                    reader.begin(lines, latest_ns, line)
+                elif line.strip() and (epoch := reader.record(line)):
+                    latest_ns = epoch.tag_ns
+                    yield epoch
+        except (EOFError, ValueError) as error:
+            if isinstance(error, ValueError) and not lines.cut_short:
+                raise lines.error("not a valid RINEX observation record") from error
+            if not is_quiet:
+                _logger.warning("%s: the last epoch is cut short, and left out", path)
 
 
 class _Reader:
-    def __init__(self, lines: Lines) -> None:
-        self._lines = lines
-        header = read_header(lines)
-        self._version = header.version
-        self._types: list[str] = []
-        self._columns: list[int | None] = []
+    """The carriers' lock state carries over from file to file."""
+
+    def __init__(self) -> None:
+        self._marker, self._first_ns = "", 0
         self._locks = dict.fromkeys(GPS_PRNS, 0)
         self._half_cycles: dict[int, int] = {}
+
+    def begin(self, lines: Lines, after_ns: int, *taken: str) -> None:
+        header = read_header(lines, *taken)
+        marker = dict(header.records).get("MARKER NAME", "").strip().upper()
+        if taken and marker != self._marker:
+            raise lines.error("the file of another marker begins here. Give it by itself")
+        self._lines, self._version, self._after_ns = lines, header.version, after_ns
+        self._marker = marker
+        self._types: list[str] = []
+        self._columns: list[int | None] = []
         self._take_header(header.records)
 
     def _take_header(self, records: list[tuple[str, str]]) -> None:
@@ -81,6 +95,12 @@ class _Reader:
             return None
         tag_ns = parse_gps_time_ns(line[1 : flag_at - 1].split())
         rows = self._rows_2(line, count) if self._version == 2 else self._rows_3(count)
+        if tag_ns <= self._after_ns:
+            if tag_ns < self._first_ns:
+                raise self._lines.error("time runs backwards. Give each hour as a file of its own")
+            list(rows)
+            return None
+        self._first_ns = self._first_ns or tag_ns
         observations = {}
         for name, row in rows:
             if name[0] in "G " and int(name[1:]) in GPS_PRNS and flag != _SLIP_RECORDS:

@@ -39,27 +39,32 @@ class Lines:
         self.path = path
         self.number = 0
         self.cut_short = False  # the last line read had no line end
-        self._lines = self._read()
+        # Not a method, so that no cycle keeps the file open once this is dropped.
+        self._raw = _raw_lines(path)
 
     def __iter__(self) -> Iterator[str]:
-        return self._lines
+        return self
+
+    def __next__(self) -> str:
+        line = next(self._raw)
+        self.number += 1
+        self.cut_short = not line.endswith("\n")
+        if self.cut_short and len(line) == MAX_LINE_CHARS:
+            raise self.error(f"longer than {MAX_LINE_CHARS} characters")
+        return line.rstrip("\n\x1a").replace("\xa0", " ")
 
     def take(self) -> str:
         """The next line of a record that must have one."""
-        for line in self._lines:
+        for line in self:
             return line
         raise EOFError
 
     def error(self, what: str) -> TribarError:
         return TribarError(f"{self.path}, line {self.number}: {what}")
 
-    def _read(self) -> Iterator[str]:
-        with open_binary(self.path) as file:
-            encoding = encoding_of(file.peek(4))
-            text = io.TextIOWrapper(file, encoding, errors="replace")
-            while line := text.readline(MAX_LINE_CHARS):
-                self.number += 1
-                self.cut_short = not line.endswith("\n")
-                if self.cut_short and len(line) == MAX_LINE_CHARS:
-                    raise self.error(f"longer than {MAX_LINE_CHARS} characters")
-                yield line.rstrip("\n\x1a").replace("\xa0", " ")
+
+def _raw_lines(path: Path) -> Iterator[str]:
+    with open_binary(path) as file:
+        text = io.TextIOWrapper(file, encoding_of(file.peek(4)), errors="replace")
+        while line := text.readline(MAX_LINE_CHARS):
+            yield line

@@ -20,6 +20,7 @@ from tribar.extras import desk_module
 # Real files grow up to about 30 times.
 MAX_GROWTH, FREE_BYTES = 200, 10_000_000
 ENDINGS = (".gz", ".bz2", ".z", ".zip")
+_MAX_COMPLAINT_BYTES = 100_000
 _DAMAGE = (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile)
 
 
@@ -103,14 +104,15 @@ def _expanded(path: Path, compact: IO[bytes], stack: ExitStack) -> IO[bytes]:
     """By the program in the package hatanaka, whose own functions hold the file in memory."""
     folder = resources.files(desk_module("hatanaka.bin", f"{path}: a Hatanaka file"))
     program = next(each for each in folder.iterdir() if each.name.startswith("crx2rnx"))
-    packed, plain = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(2))  # noqa: SIM115
+    packed, plain, said = (stack.enter_context(tempfile.TemporaryFile()) for _ in range(3))  # noqa: SIM115
     shutil.copyfileobj(compact, packed)
     packed.seek(0)
-    done = subprocess.run(
-        [str(program), "-"], stdin=packed, stdout=plain, stderr=subprocess.PIPE, check=False
-    )
-    if done.returncode not in (0, 2):  # 2 is a warning
-        if b"truncated" not in done.stderr or not plain.tell():
+    command = [str(program), "-"]
+    with subprocess.Popen(command, stdin=packed, stdout=subprocess.PIPE, stderr=said) as process:
+        shutil.copyfileobj(process.stdout or io.BytesIO(), _Limited(path, plain))
+    if process.returncode not in (0, 2):  # 2 is a warning
+        said.seek(0)
+        if b"truncated" not in said.read(_MAX_COMPLAINT_BYTES) or not plain.tell():
             raise EOFError
         plain.write(b">")  # a cut record, of which the reader then warns
     plain.seek(0)

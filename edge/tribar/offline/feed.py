@@ -2,7 +2,8 @@
 
 import heapq
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -20,32 +21,48 @@ from tribar.formats.rtcm import RtcmDecoder
 from tribar.formats.sbas_files import read_blocks
 from tribar.formats.text import read_pieces
 from tribar.offline.inputs import Inputs
+from tribar.offline.series import Recording
 
 if TYPE_CHECKING:
+    from tribar.core.broadcast import Message
     from tribar.core.engine import Aiding
 
 _logger = logging.getLogger(__name__)
 
 _PIECE_BYTES = 4096
+_MAX_OPEN_FILES = 16
 _WEEK_SEARCH_PIECES = 250
 # With one epoch in hand behind the next, a wrongly dated one is noticed before it is used.
 _READ_AHEAD_EPOCHS = 2
 
 
 def aiding(inputs: Inputs) -> "Aiding":
-    streams: list[Aiding] = [read_navigation(path) for path in inputs.navigation]
-    streams += [((b.sent_ns + TRANSIT_NS, b) for b in read_blocks(path)) for path in inputs.sbas]
-    return heapq.merge(*streams, key=lambda aid: aid[0])
+    readers: list[Callable[[], Aiding]] = [partial(read_navigation, p) for p in inputs.navigation]
+    readers += [partial(_heard_blocks, path) for path in inputs.sbas]
+    is_archive = len(readers) > _MAX_OPEN_FILES
+    streams = [_when_due(read) if is_archive else read() for read in readers]
+    merged = heapq.merge(*streams, key=lambda aid: aid[0])
+    return ((time_ns, message) for time_ns, message in merged if message)
 
 
-def fixes_from_files(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[Fix]:
+def _heard_blocks(path: Path) -> "Aiding":
+    return ((block.sent_ns + TRANSIT_NS, block) for block in read_blocks(path))
+
+
+def _when_due(read: Callable[[], "Aiding"]) -> Iterable[tuple[int, "Message | None"]]:
+    """It keeps its place in the merge, but is neither open nor in memory until its turn."""
+    yield next(iter(read()), (0, None))[0], None
+    yield from read()
+
+
+def fixes_from_files(engine: Engine, files: list[Recording]) -> Iterator[Fix]:
     for _ in feeding(engine, files):
         yield from engine.fixes()
 
 
-def feeding(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[None]:
+def feeding(engine: Engine, files: list[Recording]) -> Iterator[None]:
     """Pauses whenever the caller must take what has become due."""
-    unread = {k: contents(path, kind, engine.aided_from_ns) for k, (path, kind) in enumerate(files)}
+    unread = {k: contents(file, engine.aided_from_ns) for k, file in enumerate(files)}
     epoch_counts = [0] * len(files)
     while unread:
         for k in [k for k in unread if engine.aligner.queued(k) < _READ_AHEAD_EPOCHS]:
@@ -58,9 +75,9 @@ def feeding(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[None]:
             elif engine.stop_waiting(k) or epoch_counts[k]:
                 del unread[k]
             else:
-                raise TribarError(f"{files[k][0]}: holds no epoch with a GPS time")
+                raise TribarError(f"{files[k].path}: holds no epoch with a GPS time")
         yield
-    for k, (path, _) in enumerate(files):
+    for k, (path, *_) in enumerate(files):
         if count := engine.decoders[k].damaged_frames:
             _logger.warning("%s: %d damaged frames were skipped", path, count)
         if engine.decoders[k].ubx.lacks_frames:
@@ -69,13 +86,14 @@ def feeding(engine: Engine, files: list[tuple[Path, Kind]]) -> Iterator[None]:
             _logger.warning("%s: %d epochs, out of order or above 20 Hz, were skipped", path, count)
 
 
-def contents(path: Path, kind: Kind, near_ns: int | None) -> Iterator[bytes] | Iterator[Epoch]:
+def contents(recording: Recording, near_ns: int | None) -> Iterator[bytes] | Iterator[Epoch]:
     """`near_ns` tells the week, where the file does not."""
+    path, kind, sequels = recording
     if kind is Kind.RTCM:
         return _rtcm_epochs(path, near_ns)
     if kind is Kind.STREAM:
         return stream_pieces(path, _PIECE_BYTES)
-    return read_own_fixes(path) if kind is Kind.POSITIONS else read_epochs(path)
+    return read_own_fixes(path) if kind is Kind.POSITIONS else read_epochs(path, *sequels)
 
 
 def _rtcm_epochs(path: Path, near_ns: int | None) -> Iterator[Epoch]:

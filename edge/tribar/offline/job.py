@@ -24,6 +24,8 @@ class Job:
     """A log brings its own settings; the chosen ones override them."""
 
     def __init__(self, inputs: Inputs, chosen: Settings) -> None:
+        stated = with_defaults(chosen)
+        inputs = inputs.for_receivers(len(stated["receivers.names"] or stated["bar.offsets_m"]))
         self.inputs = inputs
         self.log = LogReader(inputs.log) if inputs.log else None
         self.settings = with_defaults({**(self.log.settings() if self.log else {}), **chosen})
@@ -53,7 +55,7 @@ class Job:
                     said.add(message)
                     _logger.warning("%s", message)
             yield fix, solver
-        first = self.inputs.receivers[0][0]
+        first = self.inputs.receivers[0].path
         if not count:
             raise TribarError(f"{first}: holds no epoch with a GPS time")
         if unsolved.total() == count:

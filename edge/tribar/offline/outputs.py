@@ -54,7 +54,7 @@ def log_sink(path: Path, job: Job) -> Iterator[Sink]:
                 rows.clear()
 
         try:
-            sources = [_storable(path.name) for path, _ in job.inputs.receivers]
+            sources = [_storable(each.path.name) for each in job.inputs.receivers]
             if job.log:
                 sources *= len(job.names)
             recorder = Recorder(put, job.settings, job.names, sources)

@@ -10,6 +10,7 @@ from tribar.errors import TribarError
 from tribar.formats.identify import Kind, identify
 from tribar.offline import feed
 from tribar.offline.inputs import sort_inputs
+from tribar.offline.series import Recording
 from tribar.settings.table import Settings
 
 _logger = logging.getLogger(__name__)
@@ -23,17 +24,18 @@ def from_files(
     settings: Settings,
 ) -> tuple[list[Station], Iterator[Finding]]:
     """The stations that have a file, and their findings. `sbas` may hold a receiver's UBX."""
-    helpers = [(path, Kind.STREAM) for path in sbas if identify(path) is Kind.STREAM]
-    blocks = [path for path in sbas if (path, Kind.STREAM) not in helpers]
+    streams = [path for path in sbas if not path.is_dir() and identify(path) is Kind.STREAM]
+    helpers = [Recording(path, Kind.STREAM) for path in streams]
+    blocks = [path for path in sbas if path not in streams]
     inputs = sort_inputs(paths, navigation, blocks, MAX_STATIONS, has_frames=bool(helpers))
     if inputs.log:
         raise TribarError(f"{inputs.log}: a bar's log. Give the stations' own recordings")
-    found: dict[str, tuple[Station, tuple[Path, Kind]]] = {}
-    for path, kind in inputs.receivers:
-        station = station_of(path, kind, listed)
+    found: dict[str, tuple[Station, Recording]] = {}
+    for recording in inputs.receivers:
+        station = station_of(recording.path, recording.kind, listed)
         if station.name in found:
-            raise TribarError(f"{path}: a second file for {station.name}")
-        found[station.name] = station, (path, kind)
+            raise TribarError(f"{recording.path}: a second recording of {station.name}")
+        found[station.name] = station, recording
     if len(found) < MIN_STATIONS:
         raise TribarError(
             f"only {', '.join(found)} have a file; {MIN_STATIONS} stations are needed"

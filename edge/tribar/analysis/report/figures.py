@@ -70,7 +70,7 @@ def _trip(trial: Trial) -> Figures:
     stands = horizontal(placed["velocity_mps"][1:]) < MIN_COURSE_SPEED_MPS
     bounded_s = times_s[np.isfinite(fixes["hpl_m"])]
     return {
-        "inputs": [path.name for path, _ in job.inputs.receivers],
+        "inputs": [each.path.name for each in job.inputs.unjoined],
         "receivers": job.names,
         "offsets_m": trial.offsets_m.tolist(),
         "providers": trial.main.providers,

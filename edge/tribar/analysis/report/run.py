@@ -99,7 +99,7 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
             cause = fix.reason.rpartition(": ")[2] if fix.reason.startswith("SBAS") else fix.reason
             reasons[cause] = reasons.get(cause, 0) + 1
     if not fixes:
-        raise TribarError(f"{job.inputs.receivers[0][0]}: ends within the {skip_s:g} s to skip")
+        raise TribarError(f"{job.inputs.receivers[0].path}: ends within the {skip_s:g} s to skip")
 
     providers: dict[str, list[int]] = {}
     for prn, name in sorted(names.items()):
