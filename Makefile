@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench figures endurance load long-report image image-test
+.PHONY: demo test lint bench figures endurance load long-report fuzz image image-test
 
 demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
@@ -14,8 +14,11 @@ lint: .venv/dev-installed
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 
-bench: .venv/dev-installed
+bench: .venv/dev-installed .venv/micropython-installed
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.heap
 
 figures: .venv/dev-installed
 	$(BIN)/python -m benchmarks.accuracy
@@ -28,6 +31,10 @@ load: .venv/dev-installed
 
 long-report: .venv/dev-installed
 	$(BIN)/python -m benchmarks.report_memory
+
+fuzz: .venv/dev-installed
+	$(BIN)/pip install --quiet --disable-pip-version-check atheris
+	$(BIN)/python -m tests.fuzz.run $(ARGS)
 
 # As root: make image BASE=raspios-lite-arm64.img.xz
 image:

@@ -29,7 +29,7 @@ RATE_HZ, HOURS, CLIENTS, QUIET_S, POLL_S = 10, 10, 20, 60, 0.5
 LONG_LOG, LIVE_LOG = "tribar-000001.sqlite", "tribar-000002.sqlite"
 
 
-def make_long_log(path: Path) -> None:
+def make_long_log(path: Path, minutes: int) -> None:
     Recording(path, Setup(rate_hz=RATE_HZ)).record(60 * RATE_HZ).close()
     with closing(sqlite3.connect(path)) as log, log:
         for table in ("received", "fixes", "solutions"):
@@ -38,7 +38,7 @@ def make_long_log(path: Path) -> None:
             later = columns.replace("gps_tow_s", "gps_tow_s + :shift_s")
             log.executemany(
                 f"INSERT INTO {table} ({columns}) SELECT {later} FROM {table} WHERE id <= {count}",
-                [{"shift_s": 60 * minute} for minute in range(1, 60 * HOURS)],
+                [{"shift_s": 60 * minute} for minute in range(1, minutes)],
             )
 
 
@@ -84,7 +84,7 @@ def report(label: str, folder: Path, first: int, arrivals_s: list[float]) -> Non
 def main() -> None:
     with tempfile.TemporaryDirectory() as name, socket.socket(type=socket.SOCK_DGRAM) as listener:
         folder, arrivals_s = Path(name), []
-        make_long_log(folder / LONG_LOG)
+        make_long_log(folder / LONG_LOG, 60 * HOURS)
         listener.bind(("127.0.0.1", 0))
         nmea = [f"udp://127.0.0.1:{listener.getsockname()[1]}"]
         settings = {"receivers.rate_hz": RATE_HZ, "output.nmea": nmea}

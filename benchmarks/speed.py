@@ -1,4 +1,4 @@
-"""CPU time and memory beside RTKLIB, and how soon the demo shows an SBAS fix: make bench"""
+"""CPU time and memory of `tribar solve` beside RTKLIB, and how soon the demo shows an SBAS fix."""
 
 import subprocess
 import tempfile
@@ -10,7 +10,7 @@ from tests.support.commands import TRIBAR, Running, wait_for_status
 from tests.support.needs import tool
 from tests.support.runs import bar_files
 
-REPEATS = 3
+REPEATS = 5
 RTKLIB_OPTIONS = ("pos1-sateph=brdc+sbas", "pos1-ionoopt=sbas", "pos1-tropopt=sbas")
 
 Command = list[str | Path]
@@ -62,9 +62,13 @@ def main() -> None:
             "Tribar": [[*TRIBAR, "solve", *bar_files(), "--csv", folder / "tribar.csv"]],
             "RTKLIB": rtklib_commands(folder),
         }
-        for program, commands in programs.items():
-            cpu_s, peak_mb = zip(*(cost(commands, folder) for _ in range(REPEATS)), strict=True)
-            print(f"    {program}: {median(cpu_s):.2f} s of CPU, {median(peak_mb):.0f} MB")
+        # In turns, because a shared machine's speed drifts.
+        turns = [[cost(commands, folder) for commands in programs.values()] for _ in range(REPEATS)]
+        for program, costs in zip(programs, zip(*turns, strict=True), strict=True):
+            cpu_s, peak_mb = map(median, zip(*costs, strict=True))
+            print(f"    {program}: {cpu_s:.2f} s of CPU, {peak_mb:.0f} MB")
+        ratios = sorted(ours[0] / theirs[0] for ours, theirs in turns)
+        print(f"    ratio {median(ratios):.2f}, from {ratios[0]:.2f} to {ratios[-1]:.2f}")
         lines = [line for path in folder.glob("*.pos") for line in path.read_text().splitlines()]
         print(f"    RTKLIB solved {sum(line[0] != '%' for line in lines)} receiver epochs")
     print(f"tribar demo: an SBAS fix after {median(demo_start_s() for _ in range(REPEATS)):.1f} s")

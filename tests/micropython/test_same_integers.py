@@ -7,24 +7,21 @@ import pytest
 from pytest import approx
 
 from tests.micropython.fixes import lines
-from tests.support.needs import ROOT, lacking, recording, tool
+from tests.support.needs import micropython, recording
 from tests.support.runs import bar_files
 
-PACKAGE = ROOT / ".venv/node/node_modules/@micropython/micropython-webassembly-pyscript"
 PREFIX_BYTES = 460_000  # about 19 minutes: the start, SBAS, and driving among buildings
 
 
 def same_lines(streams):
-    if not PACKAGE.exists():
-        lacking("MicroPython is not installed; `make test` fetches it with npm")
-    command = [tool("node"), Path(__file__).with_name("run.mjs"), PACKAGE, ROOT / "edge", *streams]
+    command = [*micropython(Path(__file__).with_name("run.mjs")), *streams]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr[-2000:]
 
     platform, *theirs = done.stdout.splitlines()
     assert platform == "micropython ulab"
-    for micropython, cpython in zip(theirs, lines(streams), strict=True):
-        (integers, pdop), (expected, expected_pdop) = micropython.split("\t"), cpython.split("\t")
+    for line, cpython in zip(theirs, lines(streams), strict=True):
+        (integers, pdop), (expected, expected_pdop) = line.split("\t"), cpython.split("\t")
         assert integers == expected
         assert float(pdop) == approx(float(expected_pdop), rel=1e-3)
     return theirs

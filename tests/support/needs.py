@@ -25,3 +25,11 @@ def recording(name):
 
 def tool(name):
     return shutil.which(name) or lacking(f"{name} is not installed")
+
+
+def micropython(script):
+    """The command that runs a script of Node's, to be followed by the streams."""
+    package = ROOT / ".venv/node/node_modules/@micropython/micropython-webassembly-pyscript"
+    if not package.exists():
+        lacking("MicroPython is not installed; `make test` fetches it with npm")
+    return [tool("node"), script, package, ROOT / "edge"]

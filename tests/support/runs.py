@@ -57,6 +57,7 @@ def engine_steps(paths, settings):
     config = engine_config(with_defaults(settings), len(inputs.receivers))
     engine = Engine(config, feed.aiding(inputs))
     for fix in feed.fixes_from_files(engine, inputs.receivers):
+        assert not engine.failure
         yield fix, engine.solver.sky
 
 
@@ -76,6 +77,7 @@ class Simulated:
                 if not engine.add_bytes(number, tick.streams[k]):
                     engine.stop_waiting(number)
             self.fixes += engine.fixes()
+        assert not engine.failure
         self.solver = engine.solver
         for fix in self.fixes:
             row = fix_fields(fix, names)

@@ -25,6 +25,7 @@ class Engine:
         self.aligner = Aligner(len(config.offsets_um))
         self.decoders = [StreamDecoder() for _ in config.offsets_um]
         self.solver = Solver(config)
+        self.failure = ""  # the last internal error
         self._config = config
         self._aiding = iter(aiding)
         self._next_aid = self._take_aid()
@@ -47,8 +48,18 @@ class Engine:
         for due, messages in self.rounds():
             if due.rewound:
                 self.solver = Solver(self._config)  # all that it holds lies in the future
+            yield self._solved(due, messages)
+
+    def _solved(self, due: Round, messages: "list[Message]") -> Fix:
+        """Data that no check foresaw cost a cold start, not the service, and replay alike."""
+        try:
             self.solver.broadcast.add(messages, due.time_ns)
-            yield self.solver.solve(due.time_ns, due.epochs)
+            return self.solver.solve(due.time_ns, due.epochs)
+        except (ArithmeticError, LookupError, ValueError) as error:
+            self.failure = repr(error)
+            self.solver = Solver(self._config)
+            reason = f"starting afresh after an internal error: {type(error).__name__}"
+            return self.solver.without_position(due.time_ns, due.epochs, reason)
 
     def rounds(self) -> "Iterator[tuple[Round, list[Message]]]":
         """Those that have become due, unsolved, each with what has been heard since the last."""

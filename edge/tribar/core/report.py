@@ -75,12 +75,22 @@ def solved(
 
 
 def unsolved(
-    scene: Scene, config: Config, coasted: "tuple[Vector, Vector] | None", last: "Fix | None"
+    scene: Scene,
+    config: Config,
+    coasted: "tuple[Vector, Vector] | None",
+    last: "Fix | None",
+    reason: str = "",
 ) -> Fix:
     mode = fix.COAST if coasted else fix.NONE
     has_height = last is not None and last.has_height
     return _fix(
-        scene, config, mode, _why_unsolved(scene), coasted or (None, None), has_height, None
+        scene,
+        config,
+        mode,
+        reason or _why_unsolved(scene),
+        coasted or (None, None),
+        has_height,
+        None,
     )
 
 

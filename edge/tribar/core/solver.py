@@ -65,6 +65,11 @@ class Solver:
         )
         return self._last
 
+    def without_position(self, time_ns: int, epochs: dict[int, Epoch], reason: str) -> Fix:
+        verdict, bar = self._vote.take({}, time_ns), BarCheck(reason="no position")
+        scene = report.Scene(time_ns, epochs, self.broadcast, None, {}, {}, verdict, None, bar)
+        return report.unsolved(scene, self._config, None, None, reason)
+
     def _geoid_um(self, time_ns: int, epochs: dict[int, Epoch], verdict: Verdict) -> "int | None":
         owns = [epochs[k].own for k in sorted(verdict.trusted)]
         stated_um = [own.geoid_um for own in owns if own and own.geoid_um]

@@ -85,6 +85,8 @@ def beginning(path: Path) -> tuple[bytes, list[str]]:
 
 
 def _rinex_kind(path: Path, line: str) -> Kind:
+    if line.index(FIRST_LABEL) != 60:
+        raise TribarError(f"{path}: the RINEX header's columns are out of place")
     kind = _RINEX_KINDS.get(line[20:21].upper())
     if kind is None or (kind is Kind.NAVIGATION and _OTHER_SYSTEM.match(line, 40)):
         raise TribarError(f"{path}: a RINEX file, but not of observations, GPS navigation or SBAS")

@@ -5,6 +5,9 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
+# The second arises where SQLite's complaint quotes bytes that are no text.
+DAMAGE = (sqlite3.Error, UnicodeDecodeError)
+
 
 def companion(log: Path, ending: str) -> Path:
     return log.with_name(log.name + ending)
@@ -31,7 +34,7 @@ def connect(log: Path, mode: str, patience_s: float = 5.0) -> sqlite3.Connection
 def undo_cut_write(log: Path) -> None:
     """A cut while a log was being made or closed leaves a journal, which only a writer can undo."""
     if companion(log, "-journal").exists():
-        with suppress(sqlite3.Error):
+        with suppress(*DAMAGE):
             pragma(log, "rw", "page_count")
 
 

@@ -3,12 +3,11 @@
 import logging
 import re
 import shutil
-import sqlite3
 from contextlib import suppress
 from pathlib import Path
 
 from tribar.errors import TribarError, cause
-from tribar.log.connection import companion, pragma, undo_cut_write
+from tribar.log.connection import DAMAGE, companion, pragma, undo_cut_write
 from tribar.log.lock import is_being_copied, tidying
 from tribar.log.schema import APPLICATION_ID
 
@@ -75,7 +74,7 @@ def close_earlier_logs(current: Path) -> None:
     """
     for log in sorted({p.with_suffix(".sqlite") for p in current.parent.glob("tribar-*.sqlite-*")}):
         if log != current:
-            with suppress(OSError, sqlite3.Error), tidying(log.parent):
+            with suppress(OSError, *DAMAGE), tidying(log.parent):
                 undo_cut_write(log)
                 if pragma(log, "ro", "application_id") == APPLICATION_ID:
                     pragma(log, "rw", "journal_mode = DELETE")

@@ -17,7 +17,7 @@ from typing import Any
 from tribar.errors import TribarError
 from tribar.formats.fields import FIX_FIELDS, FixRow, is_well_formed
 from tribar.formats.text import read_pieces
-from tribar.log.connection import connect, undo_cut_write
+from tribar.log.connection import DAMAGE, connect, undo_cut_write
 from tribar.log.schema import APPLICATION_ID, FORMAT_VERSION, TABLES
 from tribar.settings.table import SETTINGS, Settings
 
@@ -169,5 +169,6 @@ class LogReader:
         try:
             with closing(connect(self.path, "ro")) as connection:
                 yield connection
-        except sqlite3.Error as error:
-            raise TribarError(f"{self.path}: cannot read the log: {error}") from error
+        except DAMAGE as error:
+            why = error if isinstance(error, sqlite3.Error) else "it is damaged"
+            raise TribarError(f"{self.path}: cannot read the log: {why}") from error

@@ -77,6 +77,8 @@ def feeding(engine: Engine, files: list[Recording]) -> Iterator[None]:
             else:
                 raise TribarError(f"{files[k].path}: holds no epoch with a GPS time")
         yield
+    if engine.failure:
+        _logger.warning("the solver had to start afresh after an error: %s", engine.failure)
     for k, (path, *_) in enumerate(files):
         if count := engine.decoders[k].damaged_frames:
             _logger.warning("%s: %d damaged frames were skipped", path, count)
