@@ -1,13 +1,17 @@
 """Prints the figures of docs/figures.md, with the same helpers as the tests: make figures"""
 
+import tempfile
 from collections import Counter
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 
-from tests.support import comparisons, headings, rounding, runs, street, trials
+from tests.support import comparisons, headings, rounding, runs, stations, street, trials
 from tests.support.earth import enu_m, horizontal, position_m, rms
+from tests.support.needs import recording
 from tribar.api import solve
+from tribar.sim import Displaced, Reradiated, Setup
 
 SEEDS = range(1, 11)
 
@@ -79,6 +83,43 @@ def heading() -> Iterator[str]:
         )
 
 
+def bar_faults() -> Iterator[str]:
+    """Seconds until the bar's faults are reported, in ten seeds (simulated); and on recordings"""
+    for name, fault in (
+        ("moved", Displaced(90, receiver=1, east_north_up_m=(0.05, 0, 0))),
+        ("moved", Displaced(90, receiver=1, east_north_up_m=(0, 0, 0.05))),
+        ("one-direction", Reradiated(90)),
+    ):
+        trips = [runs.Simulated(Setup(duration_s=130, seed=s, faults=(fault,))) for s in SEEDS]
+        yield f"{fault}: {[delay_s([r['bar_fault'] for r in t.rows], name, 90) for t in trips]}"
+    together = [recording(f"msas-japan/{name}") for name in ("ublox.ubx", "crescent.obs")]
+    rows = [*headings.pair_1m(), *headings.pair_2m(), *runs.bar_drive(), *solve(together)]
+    yield f"recordings: {dict(Counter(row['bar_fault'] or 'none' for row in rows))}"
+
+
+def delay_s(values: list[str], wanted: str, start_s: int) -> int | None:
+    return values.index(wanted) - start_s if wanted in values else None
+
+
+def monitor() -> Iterator[str]:
+    """The ground monitor on stations-paris (real), and 3 m at one station (simulated)"""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        yield f"as listed: {dict(Counter(row['state'] for row in stations.paris()[0]))}"
+        for station in [row["name"] for row in runs.table("stations-paris/stations.csv")]:
+            named = [stations.named_when_off(folder, station, axis) for axis in range(3)]
+            yield f"{station} 20 m east, north, up: named in " + ", ".join(
+                f"{n:.1%}" for n in named
+            )
+        for shift_m in ((3, 0, 0), (0, 0, 3)):
+            faults, delays_s = (Displaced(150, receiver=2, east_north_up_m=shift_m),), []
+            for seed in SEEDS:
+                files = stations.write_stations(folder, duration_s=200, seed=seed, faults=faults)
+                rows = stations.monitored(folder / "stations.csv", *files)[0]
+                delays_s.append(delay_s([row["suspect"] for row in rows], stations.NAMES[2], 150))
+            yield f"{shift_m}: named after {delays_s} s"
+
+
 def street_models() -> Iterator[str]:
     """A street against its RTK track (derived): error / level"""
     for name, airborne in (("ground", False), ("air", True)):
@@ -113,7 +154,7 @@ def providers() -> Iterator[str]:
 
 
 def main() -> None:
-    recorded = paris, glab, japan, drive, heading, street_models
+    recorded = paris, glab, japan, drive, heading, bar_faults, monitor, street_models
     for section in (*recorded, fixed_point, stages, providers):
         print(section.__doc__)
         for line in section():

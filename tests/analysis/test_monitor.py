@@ -9,35 +9,15 @@ import pytest
 from pytest import approx
 
 from tests.support.browser import phone
-from tests.support.commands import csv_rows, refusal, tribar
-from tests.support.earth import enu_axes, geodetic
+from tests.support.commands import refusal
+from tests.support.earth import geodetic
 from tests.support.needs import recording
 from tests.support.runs import table, xyz_m
-from tests.support.stations import NAMES, write_stations
+from tests.support.stations import NAMES, listed, monitored, named_when_off, paris, write_stations
 from tribar.analysis.monitor.stations import read_stations
 from tribar.sim import Displaced
 
 AXES = ("north", "east", "up")
-
-
-def paris(stations=None, *more):
-    folder = recording("stations-paris")
-    files = [*folder.glob("*.18[od]"), "--nav", folder / "mlvl021v.18n"]
-    return monitored(stations or folder / "stations.csv", *files, *more)
-
-
-def monitored(*arguments):
-    done = tribar("monitor", *arguments)
-    assert done.returncode == 0, done.stderr
-    return csv_rows(done.stdout), done.stderr
-
-
-def listed(path, header, cells):
-    rows = table("stations-paris/stations.csv")
-    path.write_text(
-        "\n".join([header, *(",".join(map(str, [r["name"], *cells(r)])) for r in rows)])
-    )
-    return path
 
 
 def errors_m(row, prefix):
@@ -58,11 +38,7 @@ def test_real_stations_have_no_suspect():
 
 @pytest.mark.parametrize(("name", "axis"), [("CT54", 0), ("CT55", 1), ("MLVL", 2), ("SMNE", 0)])
 def test_a_real_station_20_m_off_is_named(tmp_path, name, axis):
-    def cells(row):
-        return xyz_m(row) + 20 * enu_axes(xyz_m(row))[axis] * (row["name"] == name)
-
-    rows, _ = paris(listed(tmp_path / "s.csv", "name,x_m,y_m,z_m", cells))
-    assert np.mean([(row["state"], row["suspect"]) == ("station", name) for row in rows]) >= 0.9
+    assert named_when_off(tmp_path, name, axis) >= 0.9
 
 
 def test_degrees_give_the_same_and_antenna_heights_count(tmp_path):

@@ -19,6 +19,11 @@ def unnamed(names, text):
     return [name for name in names if not re.search(rf"`{re.escape(name)}[` (]", text)]
 
 
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text().lower(), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
 def test_commands_and_options():
     for name, command in tribar.commands.items():
         _, section = page("use.md").split(f"## tribar {name}\n")
@@ -41,7 +46,9 @@ def test_fields_and_tables():
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
     pages = sorted(ROOT.glob("docs/*.md"))
     for path in [*ROOT.glob("*.md"), *pages]:
-        for target in re.findall(r"\]\(([^)#]+)", path.read_text()):
-            assert (path.parent / target).exists(), (path, target)
+        for name, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", path.read_text()):
+            target = path.parent / (name or path.name)
+            assert target.exists(), (path, name)
+            assert not anchor or anchor in anchors(target), (path, name, anchor)
     readme = (ROOT / "README.md").read_text()
     assert [path.name for path in pages if f"(docs/{path.name})" not in readme] == []
