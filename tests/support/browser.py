@@ -19,9 +19,10 @@ _FLAGS = [
 @contextmanager
 def phone(**options):
     """A page. An error in its scripts, or anything that its policy refuses, fails the test."""
+    chromium = tool("chromium")
     expect.set_options(timeout=1000 * PATIENCE_S)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=tool("chromium"), args=_FLAGS)
+        browser = playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
         size = {"width": WIDTH, "height": HEIGHT}
         page = browser.new_context(viewport=size, is_mobile=True, **options).new_page()
         page.set_default_timeout(1000 * PATIENCE_S)
