@@ -22,12 +22,15 @@ from tribar.api import TribarError, solve
 from tribar.core.decode.records import SbasBlock, Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
+from tribar.core.fixed.units import WEEK
+from tribar.core.sbas.block import crc24q
 from tribar.export.writing import export_to_path, export_to_stream
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
 from tribar.formats.gdl90 import gdl90_frames
 from tribar.formats.names import EXPORT_FORMATS
 from tribar.formats.nmea_output import nmea_sentences
 from tribar.formats.reference_files import read_reference
+from tribar.formats.rtcm import RtcmDecoder
 from tribar.log.reader import LogReader, unwatched
 from tribar.log.rows import Recorder
 from tribar.settings.derived import engine_config
@@ -158,6 +161,22 @@ def nmea(script):
     serve(Engine(engine_config(with_defaults({}), 3)), [data] * 3)
 
 
+def rtcm(script):
+    """Messages of the kinds that are read, filled with the script, or mostly with zeros."""
+    engine, decoder = pickle.loads(drive()[0]), RtcmDecoder()
+    decoder.near_ns = now_ns = engine.solver.sky.time_ns
+    filling = (script * 400)[:400] if sum(script[:1]) & 1 else edited(bytes(60), script).ljust(400)
+    bits, size = int.from_bytes(filling), 8 * 400
+    for k, number in enumerate((1019, 1006, 1002, 1004, 1074, 1077), 1):
+        time_ms = (now_ns % WEEK // 10**6 + 1000 * k) * (number != 1019)
+        head = (number << 42 | time_ms) << size - 54
+        payload = head | bits % (1 << size - (54 if time_ms else 12))
+        frame = b"\xd3\x01\x90" + payload.to_bytes(400)
+        for epoch in decoder.feed(frame + crc24q(frame).to_bytes(3)):
+            engine.add_epoch(0, epoch)
+    serve(engine, [b""] * 3)
+
+
 @cache
 def sample(kind):
     """The stored log as Tribar exports it."""
@@ -250,7 +269,7 @@ def damaged_log(script):
 TARGETS = {
     target.__name__: target
     for target in (
-        ubx_frames, subframes, sbas_blocks, nmea, rinex_observations, rinex_2_observations,
+        ubx_frames, subframes, sbas_blocks, nmea, rtcm, rinex_observations, rinex_2_observations,
         rinex_navigation, ems, pos, settings, tables, damaged_log,
     )
 }  # fmt: skip
