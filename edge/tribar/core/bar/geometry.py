@@ -51,6 +51,8 @@ def baseline(start: Reading, end: Reading) -> "Estimate | None":
 
 def too_long(measured: Estimate, spacing_um: int) -> bool:
     """Whether the baseline is too long for its spacing, whichever way the bar points."""
+    if length(measured.offset_um) <= spacing_um:
+        return False
     normal = times(inverse(measured.covariance)[0], measured.offset_um)
     normal = scale(normal, ONE, length(normal) or 1)
     excess_um = (dot(normal, measured.offset_um) >> BITS) - spacing_um

@@ -48,6 +48,8 @@ def tightest(candidates: list[Levels]) -> Levels:
 
 def covering(candidates: list[Levels]) -> Levels:
     """Levels at the first one's centre that hold whichever of them is the true one."""
+    if len(candidates) == 1:
+        return candidates[0]
     moved = [levels.moved_to(candidates[0].centre_um) for levels in candidates]
     return Levels(
         candidates[0].centre_um,

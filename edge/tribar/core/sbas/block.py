@@ -2,6 +2,7 @@
 
 from tribar.core.fixed.units import SECOND
 from tribar.core.gpstime import nearest_instant
+from tribar.core.memory import remembered
 
 DATA_BYTES = 29
 # From the first bit leaving the GEO to the last reaching the user.
@@ -27,6 +28,7 @@ def crc24q(data: bytes) -> int:
     return crc
 
 
+@remembered  # every receiver hears the same blocks
 def checked_data(block: bytes) -> "bytes | None":
     """The data of a block that is left-aligned in 32 bytes, or None if its CRC fails."""
     # Zeros after a block keep its remainder zero, so only the six spare bits need clearing.

@@ -4,6 +4,7 @@ from tribar.core.fixed.elementary import exp, isqrt, log, sin_cos
 from tribar.core.fixed.units import BITS, METRE, ONE, TURN, degrees, ratio
 from tribar.core.geodesy import Place
 from tribar.core.gpstime import day_of_year
+from tribar.core.memory import remembered
 
 ZENITH_SIGMA_UM = 120_000
 
@@ -61,11 +62,13 @@ def mapping(sin_elevation: int, elevation: int) -> int:
 
 
 def _weather(latitude: int, time_ns: int) -> list[int]:
-    coldest_day = 28 if latitude >= 0 else 211
-    winter = sin_cos((day_of_year(time_ns) - coldest_day) * 4 * TURN // 1461)[1]
+    days_since_coldest = day_of_year(time_ns) - (28 if latitude >= 0 else 211)
     row, between = divmod(max(0, min(4 * ONE - 1, abs(latitude) * 24 - ONE)), ONE)
-    low, high = (
-        [mean * ONE - season * winter for mean, season in zip(_MEANS[k], _SEASONS[k])]
-        for k in (row, row + 1)
-    )
+    low, high = _in_season(row, days_since_coldest), _in_season(row + 1, days_since_coldest)
     return [(a + ((b - a) * between >> BITS)) // 100 for a, b in zip(low, high)]
+
+
+@remembered
+def _in_season(row: int, days_since_coldest: int) -> list[int]:
+    winter = sin_cos(days_since_coldest * 4 * TURN // 1461)[1]
+    return [mean * ONE - season * winter for mean, season in zip(_MEANS[row], _SEASONS[row])]
