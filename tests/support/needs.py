@@ -11,6 +11,8 @@ DATA = Path(os.environ.get("TRIBAR_DATA", ROOT.parent / "shared" / "data"))
 
 
 def lacking(reason):
+    if "PYTEST_VERSION" not in os.environ:  # a benchmark
+        raise SystemExit(reason)
     if os.environ.get("CI"):
         pytest.fail(reason)
     pytest.skip(reason)
