@@ -3,6 +3,7 @@
 import logging
 import queue
 import threading
+import time
 from contextlib import ExitStack, closing
 from dataclasses import asdict
 from functools import partial
@@ -194,6 +195,7 @@ class Service:
             fields = fix_fields(fix, self._names)
             for output in self._outputs:
                 output.offer(fields)
+            time.sleep(0)  # lets their threads send it before the log's rows are made
         allowed = self._settings["board.set_clock"] and not self._settings["receivers.simulated"]
         if allowed and (step_s := self._clock.follow(fix)):
             self._say(Event("clock", f"Moved the clock by {step_s:+.0f} s."))

@@ -11,7 +11,7 @@ import serial
 from tribar.core.decode.frames import SYNC, has_checksum
 
 READ_TIMEOUT_S = 0.1
-# Reading on until a pause this long turns a UART's trickle into one piece an epoch.
+# Reading on until a pause this long, or a whole epoch, turns a UART's trickle into a few pieces.
 _GATHER_S = 0.003
 _PIECE_BYTES = 4096
 # A receiver answers within a second and sends something each second. A u-blox that is flooded at
@@ -105,7 +105,7 @@ class Line:
         try:
             deadline_s = time.monotonic() + READ_TIMEOUT_S
             while data and len(data) < _PIECE_BYTES and time.monotonic() < deadline_s:
-                if not self._port.in_waiting:
+                if not (self._port.in_waiting or _holds_an_epoch(data)):
                     time.sleep(_GATHER_S)
                 if not (count := self._port.in_waiting):
                     break
@@ -114,3 +114,11 @@ class Line:
             if data:
                 self._deliver(data)
                 self._heard = self._heard[-_PIECE_BYTES:] + data
+
+
+def _holds_an_epoch(data: bytes) -> bool:
+    """A whole message that a fix may be waiting for."""
+    return any(
+        start + 8 + int.from_bytes(data[start + 4 : start + 6], "little") <= len(data)
+        for start in map(re.Match.start, NAVIGATION.finditer(data))
+    )
