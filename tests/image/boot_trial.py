@@ -253,3 +253,18 @@ def test_an_update_keeps_logs_and_settings(device):
     assert [read_fat(CARD, name) for name in files] == before
     assert device.power_on()["alert_limits"]["horizontal_m"] == 33
     assert len(device.get("api/logs")["logs"]) == CUTS + 3
+
+
+def test_the_installer_updates_a_running_device(device):
+    """It has every package already, so it needs no network."""
+    logs = len(device.get("api/logs")["logs"])
+    run("git", "-C", ROOT, "archive", "--format=tar", f"--output={STICK}", "HEAD")
+    device.machine.plug(STICK)
+    eventually(lambda: "sda" in device.machine.shell("ls /dev"))
+    said = device.machine.shell("cd $(mktemp -d) && tar -xf /dev/sda && image/install.sh")
+    assert said.splitlines()[-1].startswith("Done. Restart the Pi.")
+    device.post("api/shutdown")
+    assert device.machine.process.wait(300) == 0
+    assert device.power_on()["alert_limits"]["horizontal_m"] == 33
+    assert len(device.get("api/logs")["logs"]) == logs + 1
+    assert device.machine.shell("findmnt -no VFS-OPTIONS /").startswith("ro")
