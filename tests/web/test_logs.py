@@ -90,7 +90,13 @@ def test_a_growing_logs_download_resumes_from_the_same_copy(tmp_path, growing):
 
 @pytest.mark.parametrize(
     "name",
-    ["../secret.sqlite", "..%2Fsecret.sqlite", "%2e%2e", f"../logs/{FIRST}", "status.json", "%00"],
+    ["../secret.sqlite", "..%2Fsecret.sqlite", "%2e%2e", f"../logs/{FIRST}", "status.json", "%00"]
+    + [
+        f"{FIRST}-wal",
+        f"{FIRST}%00.sqlite",
+        f"tribar-{1:0999}.sqlite",
+        f"tribar-{'1' * 5000}.sqlite",
+    ],
 )
 def test_a_name_that_is_no_log_is_refused(tmp_path, name):
     (tmp_path / "logs").mkdir()

@@ -8,7 +8,7 @@ from typing import Protocol
 from flask import abort, current_app
 
 from tribar.appliance.status import Status, read_status, status_file
-from tribar.log.folder import logs_in
+from tribar.log.folder import log_named
 from tribar.settings.derived import log_folder
 from tribar.settings.page_changes import PageChanges
 from tribar.settings.table import Settings
@@ -44,10 +44,7 @@ class Site:
         return (status["log"] or {}).get("name") if status["running"] else None
 
     def log(self, name: str) -> Path:
-        """Looked up among the logs, so that no name can lead anywhere else."""
-        if name not in [log.name for log in logs_in(self.folder)]:
-            abort(404, "There is no such log.")
-        return self.folder / name
+        return log_named(self.folder, name) or abort(404, "There is no such log.")
 
 
 def site() -> Site:

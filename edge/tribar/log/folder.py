@@ -14,7 +14,7 @@ from tribar.log.schema import APPLICATION_ID
 _logger = logging.getLogger(__name__)
 
 MEGABYTE = 1_000_000
-_NAME = re.compile(r"tribar-(\d+)\.sqlite.*")
+_NAME = re.compile(r"tribar-(\d{1,18})\.sqlite.*")
 _COMPANIONS = ("-wal", "-shm", "-journal", ".copied")
 
 
@@ -35,8 +35,16 @@ def claim_next_log(folder: Path) -> Path:
 
 def logs_in(folder: Path) -> list[Path]:
     """The oldest first."""
-    logs = [path for path in folder.glob("*.sqlite") if _number(path) and path.is_file()]
-    return sorted(logs, key=_number)
+    return sorted(filter(_is_log, folder.glob("*.sqlite")), key=_number)
+
+
+def log_named(folder: Path, name: str) -> Path | None:
+    """Only a log's own name passes, so that none can lead anywhere else."""
+    path = folder / name
+    with suppress(OSError):  # a name too long for the file system
+        if path.name == name and path.suffix == ".sqlite" and _is_log(path):
+            return path
+    return None
 
 
 def size_bytes(log: Path) -> int:
@@ -96,6 +104,10 @@ def keep_floor(folder: Path, floor_mb: int, policy: str, current: Path | None) -
     except OSError as error:
         raise TribarError(f"{folder}: cannot make room: {cause(error)}") from error
     raise TribarError(f"{folder}: under {floor_mb} MB free. Copy the logs off and delete them")
+
+
+def _is_log(path: Path) -> bool:
+    return bool(_number(path)) and path.is_file()
 
 
 def _number(path: Path) -> int:
