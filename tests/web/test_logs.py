@@ -90,17 +90,16 @@ def test_a_growing_logs_download_resumes_from_the_same_copy(tmp_path, growing):
 
 @pytest.mark.parametrize(
     "name",
-    ["../secret.sqlite", "..%2Fsecret.sqlite", "%2e%2e", f"../logs/{FIRST}", "status.json", "%00"]
-    + [
-        f"{FIRST}-wal",
-        f"{FIRST}%00.sqlite",
-        f"tribar-{1:0999}.sqlite",
-        f"tribar-{'1' * 5000}.sqlite",
+    [
+        *("../secret.sqlite", "..%2Fsecret.sqlite", "%2e%2e", f"../logs/{FIRST}", "status.json"),
+        *("%00", f"{FIRST}%00.sqlite", f"{FIRST}-wal"),
+        pytest.param(f"{FIRST}{'x' * 300}.sqlite", id="long ending"),
+        pytest.param(f"tribar-{'1' * 5000}.sqlite", id="long number"),
     ],
 )
 def test_a_name_that_is_no_log_is_refused(tmp_path, name):
     (tmp_path / "logs").mkdir()
-    for path in ("secret.sqlite", f"logs/{FIRST}", "logs/status.json"):
+    for path in ("secret.sqlite", f"logs/{FIRST}", f"logs/{FIRST}-wal", "logs/status.json"):
         (tmp_path / path).write_text("secret")
     for route in (f"/logs/{name}/sqlite", f"/api/logs/{name}", f"/logs/{FIRST}/{name}"):
         assert client(tmp_path / "logs").get(route).status_code == 404
