@@ -15,7 +15,12 @@ LAYERS = (
 )  # fmt: skip
 ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.
-OPTIONAL = {"arrays.py": {"numpy"}, "record.py": {"typing"}, "frames.py": {"itertools"}}
+OPTIONAL = {
+    "arrays.py": {"numpy"},
+    "record.py": {"typing"},
+    "frames.py": {"itertools"},
+    "memory.py": {"functools"},
+}
 
 
 def imports_by_file():
