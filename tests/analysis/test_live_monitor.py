@@ -158,7 +158,8 @@ def test_live_streams_the_page_and_a_bar_that_listens(recorded, tmp_path):
         page.goto(monitor.url())
         expect(page.locator("#word")).to_have_text("? Unknown")
         receivers = stack.enter_context(rig(tmp_path, "NEO-M8T"))
-        stack.enter_context(service(tmp_path, receivers.ports, {"monitor.url": monitor.url()}))
+        listening = {"monitor.url": monitor.url()}
+        bar = stack.enter_context(service(tmp_path, receivers.ports, listening))
         hurry(receivers, tmp_path, 95)
 
         def play(start, end):
@@ -182,6 +183,7 @@ def test_live_streams_the_page_and_a_bar_that_listens(recorded, tmp_path):
         assert "p%40ss" not in fetch(monitor.url() + "api/monitor") + "".join(monitor.lines)
         monitor.stop()
         status_once(tmp_path, lambda status: "cannot be reached" in status["monitor"]["message"])
+        bar.stop()  # a kill could lose the log's last second
 
     last = csv_rows((tmp_path / "m.csv").read_text())[-1]
     assert (last["suspect"], last["stations"], last["WEST_mode"]) == ("EAST", "4", "sbas")
