@@ -15,7 +15,7 @@ import gpiozero
 import pytest
 from gpiozero.pins.mock import MockFactory
 
-from tests.support.commands import wait_for
+from tests.support.commands import query, wait_for
 from tests.support.device import (
     FIRST_LOG,
     events,
@@ -205,3 +205,5 @@ def test_the_clock_is_set_only_where_permitted(tmp_path, monkeypatch, case):
     assert all(0 <= s - SIMULATED_START_UNIX_S <= first_s - 296_000 for s in asked_s)
     assert ("CAP_SYS_TIME" in warning(current, "clock")) == (case == "refused")
     assert len(events(tmp_path / FIRST_LOG, "clock")) == (case == "permitted")
+    undated = "SELECT * FROM events WHERE kind = 'clock' AND gps_tow_s IS NULL"
+    assert query(tmp_path / FIRST_LOG, undated) == []

@@ -119,8 +119,6 @@ class Reception:
                 self._backwards = backwards
             if self._on_fix:
                 self._on_fix(fix)
-            if self._recorder:
-                self._recorder.fix(self._fix_s, fix)
 
     def _stop_waiting(self, receivers: list[int]) -> None:
         """Logged, because a replay has no clock to decide it by."""

@@ -196,6 +196,7 @@ class Service:
             for output in self._outputs:
                 output.offer(fields)
             time.sleep(0)  # lets their threads send it before the log's rows are made
+        self._recorder.fix(self.reception.elapsed_s(), fix)  # which dates the clock's event
         allowed = self._settings["board.set_clock"] and not self._settings["receivers.simulated"]
         if allowed and (step_s := self._clock.follow(fix)):
             self._say(Event("clock", f"Moved the clock by {step_s:+.0f} s."))
