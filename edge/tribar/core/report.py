@@ -226,7 +226,7 @@ def _why_unused(scene: Scene, prn: int, mode: str) -> str:
         return "no position yet" if known else "waiting for its ephemeris"
     if prn in sky.unseen:
         return sky.unseen[prn]
-    if any(snapshot.has_rejected(prn) for snapshot in scene.snapshots.values()):
+    if any(prn in snapshot.rejected for snapshot in scene.snapshots.values()):
         return "its range fails the residual test"
     if not any(prn in reading.codes for reading in scene.readings.values()):
         return "its signal is too weak"

@@ -35,7 +35,7 @@ class OwnSnapshot(Snapshot):
     def __init__(self, fix: OwnFix, offset_um: Vector) -> None:
         self.mode = RECEIVER
         self.geo_prns = []
-        self.used, self._codes = set(), {}
+        self.used, self.rejected = set(), set()
         self.levels = None
         self.satellites = fix.satellites
         self.has_height = fix.has_height

@@ -25,7 +25,5 @@ class Arc:
         if abs(jump_um) > _MAX_JUMP_UM:
             return Arc(difference_um)
         age_ns = self.age_ns + interval_ns
-        if smoothing_ns <= interval_ns:
-            return Arc(difference_um, age_ns)
-        past_ns = age_ns if age_ns + interval_ns < smoothing_ns else smoothing_ns - interval_ns
-        return Arc(difference_um - jump_um * past_ns // (past_ns + interval_ns), age_ns)
+        window_ns = max(interval_ns, min(smoothing_ns, age_ns + interval_ns))
+        return Arc(difference_um - jump_um * (window_ns - interval_ns) // window_ns, age_ns)

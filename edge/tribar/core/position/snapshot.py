@@ -25,7 +25,7 @@ class Code:
 
 
 class Snapshot:
-    """`levels` only in mode SBAS."""
+    """`levels` only in mode SBAS. `rejected`: the satellites that failed the residual test."""
 
     def __init__(
         self, mode: str, solutions: list[tuple[RangeModel, list[Fit]]], codes: dict[int, Code]
@@ -35,9 +35,10 @@ class Snapshot:
         self.used = {row[0] for _, fits in solutions for row in fits[0].rows}
         self.satellites = len(self.used)
         self.has_height = True
-        self._solutions, self._codes = solutions, codes
-        self._fits = [fits[0] for _, fits in solutions]
-        self.estimate = _joined(self._fits)
+        offered = {prn for model, _ in solutions for prn in model.ranges if prn in codes}
+        self.rejected = offered - self.used
+        self.estimate = _joined([fits[0] for _, fits in solutions])
+        self._fits, self._codes = [fits[0] for _, fits in solutions], codes
         self.levels: Levels | None = None
         if mode == SBAS:
             own = [
@@ -45,11 +46,6 @@ class Snapshot:
                 for _, fits in solutions
             ]
             self.levels = tightest([levels.moved_to(self.estimate.offset_um) for levels in own])
-
-    def has_rejected(self, prn: int) -> bool:
-        """Whether the satellite failed the residual test."""
-        is_offered = prn in self._codes and any(prn in model.ranges for model, _ in self._solutions)
-        return is_offered and prn not in self.used
 
     def unsmoothed(self) -> Estimate:
         """The same solution from the raw codes.
