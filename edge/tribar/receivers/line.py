@@ -94,10 +94,9 @@ class Line:
 
     def _frame(self, identity: bytes, first_bytes: bytes = b"") -> bytes | None:
         for match in re.finditer(re.escape(SYNC + identity), self._heard):
-            rest = self._heard[match.start() :]
-            size = 8 + int.from_bytes(rest[4:6], "little")
-            if len(rest) >= size and rest[6:].startswith(first_bytes) and has_checksum(rest[:size]):
-                return rest[:size]
+            frame = _whole_frame(self._heard, match.start())
+            if frame and frame[6:].startswith(first_bytes) and has_checksum(frame):
+                return frame
         return None
 
     def _read(self) -> None:
@@ -118,7 +117,9 @@ class Line:
 
 def _holds_an_epoch(data: bytes) -> bool:
     """A whole message that a fix may be waiting for."""
-    return any(
-        start + 8 + int.from_bytes(data[start + 4 : start + 6], "little") <= len(data)
-        for start in map(re.Match.start, NAVIGATION.finditer(data))
-    )
+    return any(_whole_frame(data, match.start()) for match in NAVIGATION.finditer(data))
+
+
+def _whole_frame(data: bytes, start: int) -> bytes | None:
+    end = start + 8 + int.from_bytes(data[start + 4 : start + 6], "little")
+    return data[start:end] if end <= len(data) else None
