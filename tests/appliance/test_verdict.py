@@ -8,7 +8,7 @@ from tests.support.runs import bar_drive
 from tests.support.verdicts import RANKS, verdicts
 from tribar.appliance.patience import Patience
 from tribar.appliance.status import STALE_AFTER_S
-from tribar.appliance.verdict import alert_limits
+from tribar.settings.derived import alert_limits
 from tribar.settings.table import with_defaults
 
 

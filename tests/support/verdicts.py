@@ -1,6 +1,7 @@
 """Fixes as the page would judge them, one after the other."""
 
-from tribar.appliance.verdict import Hold, alert_limits, verdict
+from tribar.appliance.verdict import Hold, verdict
+from tribar.settings.derived import alert_limits
 from tribar.settings.table import with_defaults
 
 RANKS = {"good": 0, "degraded": 1, "do-not-use": 2}

@@ -11,7 +11,7 @@ from tribar.appliance.status import status_file
 from tribar.appliance.stick_status import read_stick
 from tribar.appliance.verdict import verdict
 from tribar.errors import SettingError, TribarError, cause
-from tribar_web import access, changes, diagnostics, downloads, guide, logs, reports, update
+from tribar_web import access, changes, diagnostics, downloads, guide, logs, marks, reports, update
 from tribar_web.guard import Pin, require_own_name, restricted
 from tribar_web.site import Site
 
@@ -19,7 +19,7 @@ from tribar_web.site import Site
 def create_app(site: Site) -> Flask:
     app = Flask(__name__)
     app.config.update(SITE=site, PIN=Pin(site.pin))
-    for module in (access, changes, diagnostics, downloads, guide, logs, reports, update):
+    for module in (access, changes, diagnostics, downloads, guide, logs, marks, reports, update):
         app.register_blueprint(module.routes)
     with suppress(OSError):
         downloads.snapshot_path(site.folder).unlink()  # left by a power cut

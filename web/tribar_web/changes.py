@@ -1,12 +1,9 @@
-"""Every change: marks, deleting logs, the main settings, shutting down, the demo's faults."""
+"""Changes: deleting logs, the main settings, shutting down, the demo's faults."""
 
-import threading
 from typing import Any
 
 from flask import Blueprint, abort, current_app
 
-from tribar.appliance import marks
-from tribar.appliance.status import status_file
 from tribar.log.connection import is_closed
 from tribar.log.folder import delete, logs_in, mark_copied, size_bytes
 from tribar.log.lock import tidying
@@ -19,27 +16,11 @@ from tribar_web.site import site
 
 routes = Blueprint("changes", __name__)
 
-_marking = threading.Lock()
-
 
 def _with_pin() -> dict[str, Any]:
     body = own_request()
     current_app.config["PIN"].require(body.get("pin"))
     return body
-
-
-@routes.post("/api/mark")
-def set_mark() -> dict[str, Any]:
-    """Without the PIN, like the button: it only adds to the log, and must take a single tap."""
-    own_request()
-    if not _marking.acquire(blocking=False):
-        abort(429, "Another mark is being set.")
-    try:
-        if not (site().status()["running"] and marks.ask(status_file(site().settings))):
-            abort(503, "The solver is not running.")
-    finally:
-        _marking.release()
-    return {}
 
 
 @routes.post("/api/logs/<name>/delete")

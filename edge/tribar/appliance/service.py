@@ -25,7 +25,7 @@ from tribar.appliance.status import (
 )
 from tribar.appliance.stick_status import FAILED, read_stick
 from tribar.appliance.update.offer import accept_offer
-from tribar.appliance.verdict import Hold, alert_limits
+from tribar.appliance.verdict import Hold
 from tribar.appliance.watch import Watch
 from tribar.appliance.wifi_trial import RescueButton
 from tribar.core.fix import Fix
@@ -34,7 +34,7 @@ from tribar.live.outputs import configured_outputs
 from tribar.log.background import BackgroundLog
 from tribar.log.events import Event
 from tribar.log.rows import Recorder
-from tribar.settings.derived import bar_names, log_folder
+from tribar.settings.derived import alert_limits, bar_names, log_folder
 from tribar.settings.page_changes import PageChanges
 
 _logger = logging.getLogger(__name__)

@@ -7,7 +7,6 @@ from tribar.appliance.ground import AREA_ALARMS
 from tribar.appliance.status import STALE_AFTER_S, Status
 from tribar.core.fix import ONE_DIRECTION
 from tribar.formats.fields import gps_seconds, is_usable
-from tribar.settings.table import SETTINGS, Settings
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
 
@@ -16,14 +15,6 @@ _RANKS = {GOOD: 0, DEGRADED: 1, DO_NOT_USE: 2}
 # and again within seconds, but a usable position should not be withheld for long.
 HOLDS_S = {DO_NOT_USE: 3, DEGRADED: 20}
 _DOUBTS = {"interference": "there may be interference", "wiring": "two cables are swapped"}
-
-
-def alert_limits(settings: Settings) -> dict[str, float]:
-    """The default vertical limit is an aircraft's. On the ground, only another one counts."""
-    vertical_m = settings["alert.vertical_m"]
-    if settings["bar.vehicle"] != "air" and vertical_m == SETTINGS["alert.vertical_m"].default:
-        vertical_m = 0
-    return {"horizontal_m": settings["alert.horizontal_m"], "vertical_m": vertical_m}
 
 
 class Hold:

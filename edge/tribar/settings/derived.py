@@ -6,7 +6,7 @@ from tribar.core.config import Config
 from tribar.core.fixed.units import METRE, SECOND, TURN
 from tribar.errors import SettingError, TribarError
 from tribar.formats.fields import SMOOTHED
-from tribar.settings.table import Settings
+from tribar.settings.table import SETTINGS, Settings
 
 
 def receiver_names(settings: Settings, defaults: list[str]) -> list[str]:
@@ -33,6 +33,14 @@ def geo_prns(settings: Settings) -> tuple[int, ...] | None:
     """None for all."""
     prns = settings["sbas.prn"]
     return None if prns == "all" else tuple(prns) if isinstance(prns, list) else (prns,)
+
+
+def alert_limits(settings: Settings) -> dict[str, float]:
+    """The default vertical limit is an aircraft's. On the ground, only another one counts."""
+    vertical_m = settings["alert.vertical_m"]
+    if settings["bar.vehicle"] != "air" and vertical_m == SETTINGS["alert.vertical_m"].default:
+        vertical_m = 0
+    return {"horizontal_m": settings["alert.horizontal_m"], "vertical_m": vertical_m}
 
 
 def log_folder(settings: Settings) -> Path:
