@@ -27,8 +27,8 @@ class Patience:
         if not is_waiting:
             self._wait_from_s = now_s
 
-    def fixed(self, now_s: float) -> None:
-        self._fix_s = self._wait_from_s = now_s
+    def fixed(self, now_s: float, age_s: float = 0) -> None:
+        self._fix_s, self._wait_from_s = now_s - age_s, now_s
 
     def overdue(self, now_s: float, awaited: list[int]) -> list[int]:
         waited_s = now_s - self._wait_from_s

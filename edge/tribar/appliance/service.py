@@ -25,10 +25,10 @@ from tribar.appliance.status import (
 )
 from tribar.appliance.stick_status import FAILED, read_stick
 from tribar.appliance.update.offer import accept_offer
-from tribar.appliance.verdict import Hold
+from tribar.appliance.verdict import DO_NOT_USE, Hold, verdict
 from tribar.appliance.watch import Watch
 from tribar.appliance.wifi_trial import RescueButton
-from tribar.core.fix import Fix
+from tribar.core.fix import COAST, NONE, Fix
 from tribar.formats.fields import Fields, fix_fields
 from tribar.live.outputs import configured_outputs
 from tribar.log.background import BackgroundLog
@@ -63,7 +63,7 @@ class Service:
         self.reception = Reception(settings, self._recorder, self._take_fix)
         status = status_file(settings)
         self._status = StatusWriter(status)
-        self._hold = Hold()
+        self._hold, self._word = Hold(), DO_NOT_USE
         self._marks = Watch("marks", lambda _: self._take_mark(status), None, marks.POLL_S)
         self._board = Watch("board", lambda before: read_board(folder, before), Board())
         self._stick: Watch[Status | None] = Watch("stick", lambda _: read_stick(status), None)
@@ -89,6 +89,7 @@ class Service:
             for thread in threads:
                 thread.start()
                 stack.callback(thread.close)
+            self._publish()
             self.reception.start()
             system.notify("READY=1")
             self._loop(stop)
@@ -113,7 +114,7 @@ class Service:
             tick_s = now_s + _TICK_S
             self._take_wishes()
             self._record_button()
-            self._status.status = status = self._judged(self._describe())
+            status = self._publish()
             self._report_changes(status)
             if now_s >= beat_s:
                 beat_s = now_s + _BEAT_S
@@ -160,20 +161,18 @@ class Service:
             "warnings": listed_warnings(warnings),
         }
 
-    def _judged(self, status: Status) -> Status:
+    def _publish(self) -> Status:
+        status = self._describe()
+        self._word = self._judged(with_age(status))
+        self._status.publish(status := {**status, "held": self._hold.held()})
+        return status
+
+    def _judged(self, status: Status) -> str:
         # If this loop has stalled, the page has meanwhile judged the last status to be stale.
         if self._status.status and (last := with_age(self._status.status))["stale"]:
             self._hold.take(last)
-        self._hold.take(with_age(status))
-        return {**status, "held": self._hold.held()}
-
-    def _judge_fix(self, fix: Fix, fields: Fields) -> None:
-        """Fixes can come faster than the status is made."""
-        if last := self._status.status:
-            pairs = zip(self._names, fix.receivers, strict=True)
-            receivers = [{"name": name, "state": report.state} for name, report in pairs]
-            fresh = {"running": True, "stale": False, "fix": fields, "receivers": receivers}
-            self._hold.take(last | fresh)
+        self._hold.take(status)
+        return verdict({**status, "held": self._hold.held()})[0]
 
     def _report_changes(self, status: Status) -> None:
         for k, each in enumerate(status["receivers"]):
@@ -204,7 +203,8 @@ class Service:
         self._record(event)
 
     def _record(self, event: Event) -> None:
-        self._recorder.event(self.reception.elapsed_s(), event)
+        time_ns = self.reception.gps_time_ns(time.monotonic())
+        self._recorder.event(self.reception.elapsed_s(), event, time_ns)
 
     def _record_button(self) -> None:
         while not self._button_events.empty():
@@ -212,15 +212,27 @@ class Service:
 
     def _take_fix(self, fix: Fix) -> None:
         fields = fix_fields(fix, self._names)
-        if self._outputs and self.reception.backlog_s() < STALE_AFTER_S:
-            for output in self._outputs:
-                output.offer(fields)
-            time.sleep(0)  # lets their threads send it before the log's rows are made
-        self._judge_fix(fix, fields)
-        self._recorder.fix(self.reception.elapsed_s(), fix, fields)  # which dates the clock's event
+        until_s = time.monotonic() + STALE_AFTER_S - self.reception.age_s()
+        if is_live := time.monotonic() < until_s:
+            self._send(fix, fields, until_s)
+        self._recorder.fix(self.reception.elapsed_s(), fix, fields)
         allowed = self._settings["board.set_clock"] and not self._settings["receivers.simulated"]
-        if allowed and (step_s := self._clock.follow(fix)):
+        if allowed and is_live and (step_s := self._clock.follow(fix)):
             self._say(Event("clock", f"Moved the clock by {step_s:+.0f} s."))
+
+    def _send(self, fix: Fix, fields: Fields, until_s: float) -> None:
+        """Each fix is judged, since they can come faster than the status is made."""
+        pairs = zip(self._names, fix.receivers, strict=True)
+        receivers = [{"name": name, "state": report.state} for name, report in pairs]
+        fresh = {"running": True, "stale": False, "fix": fields, "receivers": receivers}
+        word = self._judged((self._status.status or {}) | fresh)
+        if word != self._word:
+            self._publish()  # so that the page never says other than the apps are told
+        if word == DO_NOT_USE and fix.mode != COAST:  # which NMEA has its own void form for
+            fields = {**fields, "mode": NONE}
+        for output in self._outputs:
+            output.offer(fields, until_s)
+        time.sleep(0)  # lets their threads send it before the log's rows are made
 
     def _mark(self) -> None:
         self._button_events.put(Event("mark", "The button was pressed."))

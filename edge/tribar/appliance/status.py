@@ -8,6 +8,7 @@ import tempfile
 import threading
 import time
 from contextlib import suppress
+from datetime import datetime, timedelta
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -21,7 +22,6 @@ _logger = logging.getLogger(__name__)
 Status = dict[str, Any]
 
 STALE_AFTER_S = 2.5
-_WRITE_INTERVAL_S = 0.2
 
 
 def status_file(settings: Settings) -> Path:
@@ -60,22 +60,26 @@ def write_whole(path: Path, content: object) -> None:
 
 
 class StatusWriter(threading.Thread):
-    """Set `status` at any time; it is written from this thread, whole or not at all."""
+    """What is published is written at once from this thread, whole or not at all."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(name="status", daemon=True)
         self.status: Status | None = None
         self._path = path
-        self._closing = threading.Event()
+        self._changed, self._is_closing = threading.Event(), False
+
+    def publish(self, status: Status) -> None:
+        self.status = status
+        self._changed.set()
 
     def run(self) -> None:
-        written, failing = None, False
-        while not self._closing.wait(_WRITE_INTERVAL_S):
-            if self.status is written:
-                continue
-            written = self.status
+        failing = False
+        while self._changed.wait():
+            self._changed.clear()
+            if self._is_closing:
+                return
             try:
-                write_whole(self._path, written)
+                write_whole(self._path, self.status)
                 failing = False
             except OSError as error:
                 if not failing:
@@ -83,21 +87,26 @@ class StatusWriter(threading.Thread):
                 failing = True
 
     def close(self) -> None:
-        self._closing.set()
+        self._is_closing = True
+        self._changed.set()
         self.join()
         with suppress(OSError):
             self._path.unlink()
 
 
 def with_age(status: Status) -> Status:
-    """With `running` and `stale` worked out now."""
+    """With `running`, `stale`, the age and the time worked out now."""
     written, now = status["written"], stamp()
     since_s = now["steady_s"] - written["steady_s"]
     running = written["boot"] == now["boot"] and 0 <= since_s < STALE_AFTER_S
-    age_s = round(status["age_s"] + since_s, 1) if running and status["fix"] else None
+    age_s = round(status["age_s"] + since_s, 2) if running and status["fix"] else None
     stale = age_s is None or age_s > STALE_AFTER_S
     shown = {key: value for key, value in status.items() if key != "written"}
-    return {**shown, "running": running, "age_s": age_s, "stale": stale}
+    utc = None
+    if running and status.get("utc"):
+        moment = datetime.fromisoformat(status["utc"]) + timedelta(seconds=since_s)
+        utc = moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return {**shown, "running": running, "age_s": age_s, "stale": stale, "utc": utc}
 
 
 def read_status(path: Path) -> Status:
@@ -108,4 +117,4 @@ def read_status(path: Path) -> Status:
         status: Status = {"simulated": False, "fix": None, "log": None, "board": None}
         status |= {"receivers": [], "satellites": [], "geos": [], "warnings": []}
         status |= {"events": [], "alert_limits": None, "monitor": None, "held": None}
-        return {**status, "running": False, "age_s": None, "stale": True}
+        return {**status, "running": False, "age_s": None, "stale": True, "utc": None}

@@ -1,12 +1,12 @@
 """One plain answer to: can I trust this position?
 
 It worsens at once, and improves only after it has held. So it is never better than the fix at hand.
+The page, the LEDs, NMEA and GDL 90 all go by it.
 """
 
 from tribar.appliance.ground import AREA_ALARMS
 from tribar.appliance.status import STALE_AFTER_S, Status
-from tribar.core.fix import ONE_DIRECTION
-from tribar.formats.fields import gps_seconds, is_usable
+from tribar.formats.fields import gps_seconds, why_unusable
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
 
@@ -14,14 +14,20 @@ _RANKS = {GOOD: 0, DEGRADED: 1, DO_NOT_USE: 2}
 # How long the fixes must have been better than each, worst first. A street hides satellites again
 # and again within seconds, but a usable position should not be withheld for long.
 HOLDS_S = {DO_NOT_USE: 3, DEGRADED: 20}
+_TOO_SLOW = "the processor cannot keep up, so the position is old"
+_NOTHING_NEW = "no measurements are coming from the receivers in time"
 _DOUBTS = {"interference": "there may be interference", "wiring": "two cables are swapped"}
 
 
 class Hold:
-    """Remembers what has lately been wrong. Time is that of the fixes, and a gap does not count."""
+    """Remembers what has lately been wrong. Time is that of the fixes, and a gap does not count.
+
+    A start is no setback: nothing is held until the verdict has once been better.
+    """
 
     def __init__(self) -> None:
         self._fix_s = 0.0
+        self._best = _RANKS[DO_NOT_USE]
         self._reasons: dict[str, str] = {}  # by each verdict that is held
         self._better_s: dict[str, float] = {}  # for how long, by those that no longer apply
 
@@ -32,7 +38,10 @@ class Hold:
         if not status["stale"]:
             fix_s = gps_seconds(status["fix"])
             step_s, self._fix_s = fix_s - self._fix_s, fix_s
+        self._best = min(self._best, _RANKS[word])
         for held, hold_s in HOLDS_S.items():
+            if _RANKS[held] <= self._best:
+                continue
             # A late fix is no sign that the next ones will be poor.
             if word == held or (_RANKS[word] > _RANKS[held] and not status["stale"]):
                 self._reasons[held] = reason
@@ -74,13 +83,10 @@ def _of_the_moment(status: Status) -> tuple[str, str]:
     if fix is None and any(receiver["state"] == "starting" for receiver in receivers):
         return DO_NOT_USE, "the receivers are starting"
     if status["stale"]:
-        return DO_NOT_USE, "no measurements are coming from the receivers"
-    if fix["mode"] in ("none", "coast"):
-        return DO_NOT_USE, fix["reason"]
-    if fix.get("bar_fault") == ONE_DIRECTION:
-        return DO_NOT_USE, "all signals come from one direction: they may be false"
-    if not is_usable(fix):
-        return DO_NOT_USE, "the receivers disagree, and there is no error bound"
+        is_slow = any(warning["kind"] == "slow" for warning in status["warnings"])
+        return DO_NOT_USE, _TOO_SLOW if is_slow else _NOTHING_NEW
+    if why := why_unusable(fix):
+        return DO_NOT_USE, why
     if fix["mode"] != "sbas" or fix["hpl_m"] is None:
         return DEGRADED, f"no error bound ({fix['reason']})"
     limits = status["alert_limits"]

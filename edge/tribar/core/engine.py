@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     # Navigation and SBAS data from files, in order of the GPS time from which each may be used.
     Aiding = Iterable[tuple[int, Message]]
 
+# Data that no check foresaw cost a cold start, not the service, and replay alike.
+_DATA_ERRORS = ArithmeticError, LookupError, ValueError
+
 
 class Engine:
     """Add bytes or epochs for any receiver, then take the fixes that have become due."""
@@ -25,6 +28,7 @@ class Engine:
         self.decoders = [StreamDecoder(EARLIEST_LIVE_NS) for _ in config.offsets_um]
         self.solver = Solver(config)
         self.failure = ""  # the last internal error
+        self.skipped_rounds = 0
         self._config = config
         self._aiding = iter(aiding)
         self._next_aid = self._take_aid()
@@ -45,20 +49,24 @@ class Engine:
 
     def fixes(self) -> "Iterator[Fix]":
         for due, messages in self.rounds():
-            if due.rewound:
-                self.solver = Solver(self._config)  # all that it holds lies in the future
-            yield self._solved(due, messages)
+            yield self.solved(due, messages)
 
-    def _solved(self, due: Round, messages: list[Message]) -> Fix:
-        """Data that no check foresaw cost a cold start, not the service, and replay alike."""
+    def solved(self, due: Round, messages: list[Message]) -> Fix:
         try:
-            self.solver.broadcast.add(messages, due.time_ns)
+            self._hear(due, messages)
             return self.solver.solve(due.time_ns, due.epochs)
-        except (ArithmeticError, LookupError, ValueError) as error:
-            self.failure = repr(error)
-            self.solver = Solver(self._config)
+        except _DATA_ERRORS as error:
+            self._start_afresh(error)
             reason = f"starting afresh after an internal error: {type(error).__name__}"
             return self.solver.without_position(due.time_ns, due.epochs, reason)
+
+    def skip(self, due: Round, messages: list[Message]) -> None:
+        """In place of `solved`, where there is no time. What the satellites said is kept."""
+        self.skipped_rounds += 1
+        try:
+            self._hear(due, messages)
+        except _DATA_ERRORS as error:
+            self._start_afresh(error)
 
     def rounds(self) -> "Iterator[tuple[Round, list[Message]]]":
         """Those that have become due, unsolved, each with what has been heard since the last."""
@@ -76,6 +84,15 @@ class Engine:
             for receiver in sorted(due.epochs):
                 messages.extend(due.epochs[receiver].messages)
             yield due, messages
+
+    def _hear(self, due: Round, messages: list[Message]) -> None:
+        if due.rewound:
+            self.solver = Solver(self._config)  # all that it holds lies in the future
+        self.solver.broadcast.add(messages, due.time_ns)
+
+    def _start_afresh(self, error: Exception) -> None:
+        self.failure = repr(error)
+        self.solver = Solver(self._config)
 
     def _add(self, receiver: int, epochs: list[Epoch]) -> int:
         for epoch in epochs:

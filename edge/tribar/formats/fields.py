@@ -11,6 +11,7 @@ from tribar.core.fix import (
     MIS_SET,
     MOVED,
     NONE,
+    ONE_DIRECTION,
     POSITION_MODES,
     RECEIVER,
     SBAS,
@@ -56,15 +57,17 @@ SMOOTHED_REASON = "smoothed after the trip, so without protection levels"
 SMOOTHED_NOTE = "Smoothed after the trip. It has no protection levels."
 
 
+def time_fields(time_ns: int, leap_seconds: int) -> Fields:
+    week, tow_ns = divmod(time_ns, WEEK)
+    return {"gps_week": week, "gps_tow_s": tow_ns / SECOND, "utc": iso_8601(time_ns, leap_seconds)}
+
+
 def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
-    week, tow_ns = divmod(fix.time_ns, WEEK)
     speed_mps, course_deg, climb_mps = _motion(fix.velocity_um_s)
     heading_deg, pitch_deg, heading_sigma_deg, pitch_sigma_deg = _attitude_deg(fix.bar.attitude)
     pdop, hdop, vdop = [round(dop, 2) for dop in fix.dops] if fix.dops else [None] * 3
     return {
-        "gps_week": week,
-        "gps_tow_s": tow_ns / SECOND,
-        "utc": iso_8601(fix.time_ns, fix.leap_seconds),
+        **time_fields(fix.time_ns, fix.leap_seconds),
         **_position(fix.position_um, fix.has_height),
         "mode": fix.mode,
         "hpl_m": _rounded_up_m(fix.hpl_um),
@@ -111,11 +114,22 @@ def is_well_formed(fix: FixRow) -> bool:
     return all(fix[name] is not None for name in needed) and bool(_UTC.fullmatch(fix["utc"]))
 
 
-def is_usable(fix: FixRow) -> bool:
-    """Measured, not coasted, and not in a dispute that leaves it without a bound."""
+def why_unusable(fix: FixRow) -> str:
+    """Empty for a fix that may be used. The verdict, the live outputs and the exports all ask here.
+
+    It must be measured, not coasted, and not in a dispute that leaves it without a bound.
+    """
+    if fix["mode"] not in POSITION_MODES:
+        return fix["reason"] or "there is no position"
+    if fix.get("bar_fault") == ONE_DIRECTION:
+        return "all signals come from one direction: they may be false"
     is_disputed = fix["geometry"] == FAULT and fix.get("bar_fault") not in (MOVED, MIS_SET)
     had_bound = fix["mode"] == SBAS or fix.get("reason") == SMOOTHED_REASON
-    return fix["mode"] in POSITION_MODES and (had_bound or not is_disputed)
+    return "the receivers disagree, and there is no error bound" * (is_disputed and not had_bound)
+
+
+def is_usable(fix: FixRow) -> bool:
+    return not why_unusable(fix)
 
 
 def gps_seconds(fix: FixRow) -> float:

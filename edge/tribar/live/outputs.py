@@ -2,6 +2,7 @@
 
 import termios
 import threading
+import time
 from collections.abc import Callable
 from contextlib import closing
 
@@ -14,8 +15,7 @@ from tribar.settings.addresses import parse_address
 from tribar.settings.table import Settings
 
 _NMEA_BAUD, _GDL90_BAUD = 4800, 38_400
-# Without a fix for this long, an output says each second that there is none.
-_SILENCE_S, _BEAT_S = 2.5, 1.0
+_BEAT_S = 1.0  # once its fix is too old, an output says this often that there is none
 _RETRY_S = 1.0
 
 
@@ -46,11 +46,12 @@ class Output(threading.Thread):
         super().__init__(name=address, daemon=True)
         self.trouble = ""
         self._encode, self._options = encode, (usual_baud, hears_foreflight)
-        self._fix: FixRow | None = None
+        self._latest: tuple[FixRow | None, float] = None, 0.0
         self._offered, self._closing = threading.Event(), threading.Event()
 
-    def offer(self, fix: FixRow) -> None:
-        self._fix = fix
+    def offer(self, fix: FixRow, until_s: float) -> None:
+        """After `until_s` on the steady clock, the fix is too old to send."""
+        self._latest = fix, until_s
         self._offered.set()
 
     def close(self) -> None:
@@ -74,5 +75,8 @@ class Output(threading.Thread):
         while not self._closing.is_set():
             is_new = self._offered.wait(patience_s) and not self._closing.is_set()
             self._offered.clear()
-            channel.send(self._encode(self._fix if is_new else None))
-            self.trouble, patience_s = "", _SILENCE_S if is_new else _BEAT_S
+            fix, until_s = self._latest
+            messages = self._encode(fix if is_new else None)
+            left_s = until_s - time.monotonic()  # last of all, since the process may stand still
+            channel.send(self._encode(None) if is_new and left_s <= 0 else messages)
+            self.trouble, patience_s = "", left_s if is_new and left_s > 0 else _BEAT_S

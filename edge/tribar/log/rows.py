@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tribar.core.fix import SILENT, Fix
-from tribar.formats.fields import Fields, Value, fix_fields, receiver_fields
+from tribar.formats.fields import Fields, fix_fields, receiver_fields, time_fields
 from tribar.log.events import Event, changes
 from tribar.settings.table import SETTINGS, Settings
 
@@ -29,8 +29,6 @@ class Recorder:
         self._put = put
         self._names = names
         self._last: Fix | None = None
-        self._utc: Value = None
-        self._time: Fields = {"gps_week": None, "gps_tow_s": None}
         for key, value in settings.items():
             if not SETTINGS[key].is_secret:
                 put("settings", {"key": key, "value": json.dumps(value)})
@@ -46,19 +44,21 @@ class Recorder:
     def fix(self, elapsed_s: float | None, fix: Fix, fields: Fields | None = None) -> None:
         """A caller that has the fix's fields already passes them."""
         fields = fields or fix_fields(fix, self._names)
-        self._time = {key: fields[key] for key in self._time}
-        self._utc = fields["utc"]
         self._put("fixes", fields)
+        time = {key: fields[key] for key in ("gps_week", "gps_tow_s")}
         for number, report in enumerate(fix.receivers):
             if report.state != SILENT:
-                self._put(
-                    "solutions", {**self._time, "receiver": number, **receiver_fields(report)}
-                )
-        for event in changes(self._last, fix, self._names):
+                self._put("solutions", {**time, "receiver": number, **receiver_fields(report)})
+        before, self._last = self._last, fix
+        for event in changes(before, fix, self._names):
             self.event(elapsed_s, event)
-        self._last = fix
 
-    def event(self, elapsed_s: float | None, event: Event) -> None:
-        """It is dated by the last fix."""
-        self._put("events", {"elapsed_s": elapsed_s, **self._time, **vars(event)})
-        self.recent_events.append({"utc": self._utc, "kind": event.kind, "message": event.message})
+    def event(self, elapsed_s: float | None, event: Event, time_ns: int | None = None) -> None:
+        """Without a GPS time of its own, it has the last fix's."""
+        time: Fields = dict.fromkeys(("gps_week", "gps_tow_s", "utc"))
+        if last := self._last:
+            time = time_fields(time_ns or last.time_ns, last.leap_seconds)
+        self._put("events", {"elapsed_s": elapsed_s, **time, **vars(event)})
+        self.recent_events.append(
+            {"utc": time["utc"], "kind": event.kind, "message": event.message}
+        )

@@ -6,12 +6,14 @@ FORMAT_VERSION = 3  # PRAGMA user_version
 APPLICATION_ID = int.from_bytes(b"TRBR", "big")
 # Each format has added fields at the end of a fix.
 FIX_WIDTHS = {1: 23, 2: 31, 3: 35}
+# As the data of a row of `received`: the service left the oldest epoch that was due unsolved.
+SKIPPED = b""
 
 TABLES: dict[str, dict[str, type]] = {
     "about": {"key": str, "value": str},
     "settings": {"key": str, "value": str},
     "receivers": {"number": int, "name": str, "source": str},
-    # A row without data marks the moment when the service stopped waiting for that receiver.
+    # Null data mark the moment when the service stopped waiting for that receiver.
     "received": {"elapsed_s": float, "receiver": int, "data": bytes},
     "files": {"number": int, "name": str, "data": bytes},
     "fixes": FIX_FIELDS,

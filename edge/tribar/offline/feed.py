@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -18,6 +19,7 @@ from tribar.formats.rinex_observations import read_epochs
 from tribar.formats.sbas_files import read_blocks
 from tribar.formats.skipped import Skipped
 from tribar.formats.streams import rtcm_epochs, stream_epochs
+from tribar.log.schema import SKIPPED
 from tribar.offline.inputs import Inputs
 from tribar.offline.series import Recording
 
@@ -84,17 +86,29 @@ def contents(recording: Recording) -> Iterator[Epoch]:
 def fixes_from_received(
     engine: Engine, received: Iterable[tuple[int, bytes | None]]
 ) -> Iterator[Fix]:
-    """The service's inputs again, in their order, which gives the same bits."""
+    """The service's inputs again, in their order, which gives the same bits.
+
+    The epochs that an input made due are solved at the next one, since the rows between the two
+    say how many of them the service skipped.
+    """
     for receiver, data in received:
+        if data == SKIPPED:
+            for due in islice(engine.rounds(), 1):
+                engine.skip(*due)
+            continue
+        yield from engine.fixes()
         if data is None:
             engine.stop_waiting(receiver)
         else:
             engine.add_bytes(receiver, data)
-        yield from engine.fixes()
+    yield from engine.fixes()
 
 
 def tell_of_received(engine: Engine, log: Path, names: list[str]) -> None:
     with Skipped(log) as skipped:
+        if count := engine.skipped_rounds:
+            why = "the device had no time to solve them (export raw, and solve those files)"
+            skipped.add("", why, "epoch", count)
         for k, name in enumerate(names):
             if count := engine.decoders[k].damaged_frames:
                 skipped.add("", f"{name} sent damaged data", "frame", count)

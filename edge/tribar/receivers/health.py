@@ -1,5 +1,9 @@
 """Whether a receiver is delivering, and if not, what to tell its owner."""
 
+import math
+from itertools import pairwise
+
+from tribar.core.decode.records import Epoch
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import NO_FIX, SILENT
 from tribar.receivers.link import Arrival
@@ -16,32 +20,46 @@ _READABLE_PATIENCE_S = 8.0
 
 
 class Health:
-    """Times are seconds on any steady clock."""
+    """Times are seconds on any steady clock. `lost_s`: when some of its bytes last went missing."""
 
     def __init__(self, port: str, wishes: Wishes, decoder: StreamDecoder) -> None:
         self.outcome: Outcome | None = None
+        self.lost_s = -math.inf
         self._port, self._wishes, self._decoder = port, wishes, decoder
         self._port_trouble = ""
-        self._sound_frames = 0
+        self._sound_frames = self._damaged_frames = 0
+        self._tags_ns: list[int] = []  # of the last raw epochs since its set-up
         self._unused_epochs, self._missed_fixes = 0, 0
         self._byte_s = self._frame_s = self._epoch_s = self._news_s = 0.0
 
     def news(self, now_s: float, arrival: Arrival) -> None:
         if self._port_trouble:
             self._byte_s = self._frame_s = now_s
-        self._epoch_s = now_s
+        self._epoch_s, self._tags_ns = now_s, []
         self._port_trouble, self.outcome, self._news_s = arrival.trouble, arrival.outcome, now_s
 
-    def heard(self, now_s: float, epoch_count: int) -> None:
+    def heard(self, now_s: float, epochs: list[Epoch]) -> None:
         """After a silence, each finer complaint has to earn its place again."""
         if now_s - self._byte_s > _PATIENCE_S:
             self._frame_s = self._epoch_s = now_s
         self._byte_s = now_s
-        self._unused_epochs += epoch_count
+        self._unused_epochs += len(epochs)
         if self._decoder.sound_frames != self._sound_frames:
-            if epoch_count or now_s - self._frame_s > _PATIENCE_S:
+            if epochs or now_s - self._frame_s > _PATIENCE_S:
                 self._epoch_s = now_s
             self._sound_frames, self._frame_s = self._decoder.sound_frames, now_s
+        if self._shows_loss(epochs) and self.outcome:  # a set-up costs frames of its own
+            self.lost_s = now_s
+
+    def _shows_loss(self, epochs: list[Epoch]) -> bool:
+        """Lost bytes leave a frame with a wrong checksum, or a gap between raw epochs."""
+        is_damaged = self._decoder.damaged_frames > self._damaged_frames
+        self._damaged_frames = self._decoder.damaged_frames
+        self._tags_ns = self._tags_ns[-2:] + [each.tag_ns for each in epochs if each.observations]
+        steps_ns = [b - a for a, b in pairwise(self._tags_ns)]
+        if epochs and not epochs[-1].observations:  # without a sky, it may send no epochs
+            self._tags_ns = []
+        return is_damaged or any(0 < 1.5 * usual < step for usual, step in pairwise(steps_ns))
 
     def took_part(self, in_last_fix: bool) -> None:
         self._missed_fixes += 1

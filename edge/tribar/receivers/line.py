@@ -20,8 +20,10 @@ _PIECE_BYTES = 4096
 ANSWER_S = 1.2
 _BITS_A_BYTE = 10
 _SIGNATURE_BYTES = 7
+_LONGEST_READ_S = 3 * READ_TIMEOUT_S
 
 NAVIGATION = re.compile(rb"\xb5\x62(?:\x01[\x06\x07]|\x02[\x10\x15])")
+_RAW_EPOCH = re.compile(rb"\xb5\x62\x02[\x10\x15]")
 # UBX, NMEA, or the station's place or observations in RTCM 3.
 ANY_MESSAGE = re.compile(
     rb"\xb5\x62[\x01\x02\x05\x0a\x0d]|\$[GB][A-Z]{4},|\xd3[\x00-\x03].[\x3e\x43-\x46]", re.DOTALL
@@ -40,6 +42,8 @@ class Clock(Protocol):
 
 
 class Line:
+    """`epoch_s`: when the last raw epoch began to come. Its end can take 0.2 s more."""
+
     def __init__(
         self,
         port: serial.Serial,
@@ -48,6 +52,7 @@ class Line:
         clock: Clock = time,
     ) -> None:
         self.clock = clock
+        self.epoch_s = clock.monotonic()
         self._port, self._deliver, self._closing = port, deliver, closing
         self._heard = self._sent = self._recent = b""
         self._kinds: set[bytes] = set()
@@ -72,12 +77,14 @@ class Line:
 
     def listen(self, seconds: float, until: Callable[[], object] = bool) -> bool:
         deadline_s = self.clock.monotonic() + seconds
-        while self.clock.monotonic() < deadline_s:
+        while (start_s := self.clock.monotonic()) < deadline_s:
             if self._closing.is_set():
                 raise ClosingError
             self._read()
             if until():
                 return True
+            # Longer than a read, the process has stood still, and not listened.
+            deadline_s += max(0, self.clock.monotonic() - start_s - _LONGEST_READ_S)
         return False
 
     def has_heard(self, pattern: re.Pattern[bytes]) -> bool:
@@ -104,7 +111,7 @@ class Line:
         return kinds
 
     def _read(self) -> None:
-        data = self._port.read(self._port.in_waiting or 1)
+        data = self._more(b"", self._port.in_waiting or 1)
         try:
             deadline_s = self.clock.monotonic() + READ_TIMEOUT_S
             while data and len(data) < _PIECE_BYTES and self.clock.monotonic() < deadline_s:
@@ -112,12 +119,18 @@ class Line:
                     self.clock.sleep(_GATHER_S)
                 if not (count := self._port.in_waiting):
                     break
-                data += self._port.read(count)
+                data = self._more(data, count)
         finally:
             if data:
                 self._deliver(data)
                 self._heard = self._heard[-_PIECE_BYTES:] + data
                 self._note_kinds(data)
+
+    def _more(self, data: bytes, count: int) -> bytes:
+        fresh = self._port.read(min(count, _PIECE_BYTES - len(data)))
+        if _RAW_EPOCH.search((self._recent[-3:] + data[-3:])[-3:] + fresh):
+            self.epoch_s = self.clock.monotonic()
+        return data + fresh
 
     def _note_kinds(self, data: bytes) -> None:
         fresh_from = len(self._recent)

@@ -1,13 +1,19 @@
 """One receiver's port, served by its own thread and reopened for ever."""
 
 import errno
+import fcntl
 import queue
+import struct
 import termios
 import threading
+import time
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import serial
+from serial.urlhandler import protocol_socket
 
 from tribar.errors import cause
 from tribar.receivers.line import READ_TIMEOUT_S, ClosingError, Line
@@ -27,12 +33,24 @@ _HINTS = {
 
 @dataclass(frozen=True)
 class Arrival:
-    """Bytes; or with none, news: the port's `trouble`, the set-up's `outcome`, or a search."""
+    """Bytes; or with none, news: the port's `trouble`, the set-up's `outcome`, or a search.
+
+    On the steady clock, the bytes were read by `read_s`, and the last raw epoch began by `epoch_s`.
+    """
 
     receiver: int
     data: bytes = b""
     trouble: str = ""
     outcome: Outcome | None = None
+    read_s: float = field(default_factory=time.monotonic)
+    epoch_s: float = field(default_factory=time.monotonic)
+
+
+class _Socket(protocol_socket.Serial):
+    @property
+    def in_waiting(self) -> int:
+        """pyserial's own is never over 1, so that each byte would take a read of its own."""
+        return int(struct.unpack("i", fcntl.ioctl(self.fileno(), termios.FIONREAD, bytes(4)))[0])
 
 
 class Link(threading.Thread):
@@ -54,8 +72,10 @@ class Link(threading.Thread):
 
     def _serve(self) -> str:
         """Returns what went wrong."""
+        is_socket = self._port.lower().startswith("socket://")
+        opener: Callable[..., Any] = _Socket if is_socket else serial.serial_for_url
         try:
-            port = serial.serial_for_url(
+            port = opener(
                 self._port,
                 self._wishes.baud,
                 timeout=READ_TIMEOUT_S,
@@ -68,13 +88,15 @@ class Link(threading.Thread):
             why = "not a serial port" if "Inappropriate ioctl" in str(error) else cause(error)
             why = "it is busy" if number in (errno.EAGAIN, errno.EBUSY) else why
             return f"cannot open {self._port}: {why}. {_HINTS.get(number or 0, 'Trying again')}."
+
+        def deliver(data: bytes) -> None:
+            self._arrivals.put(Arrival(self._receiver, data, epoch_s=line.epoch_s))
+
+        line = Line(port, deliver, self.closing)
         self._tell(None)
         with suppress(*PORT_ERRORS), port:
-            self._set_up.keep(Line(port, self._deliver, self.closing), self._tell)
+            self._set_up.keep(line, self._tell)
         return f"lost {self._port}. Check the cable."
-
-    def _deliver(self, data: bytes) -> None:
-        self._arrivals.put(Arrival(self._receiver, data))
 
     def _tell(self, outcome: Outcome | None) -> None:
         self._arrivals.put(Arrival(self._receiver, outcome=outcome))

@@ -48,12 +48,6 @@ class Aligner:
         limit_ns = self._released_ns + _OTHER_TIME_NS
         return [k for k, queue in enumerate(self._queues) if queue and queue[0].tag_ns > limit_ns]
 
-    def backlog_ns(self) -> int:
-        """How far the last round is behind the newest epoch of its own time."""
-        ahead = self.far_ahead()
-        tags_ns = [q[-1].tag_ns for k, q in enumerate(self._queues) if q and k not in ahead]
-        return max(tags_ns + [self._released_ns]) - self._released_ns
-
     def stop_waiting(self, receiver: int) -> None:
         """Go on without this receiver until it is up to date again."""
         self._awaited.discard(receiver)
