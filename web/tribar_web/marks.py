@@ -12,18 +12,20 @@ from tribar_web.site import site
 
 routes = Blueprint("marks", __name__)
 
-_marking = threading.Lock()
+# Each waits for its answer in one of the server's threads, and the status needs some too.
+_marking = threading.Semaphore(4)
 
 
 @routes.post("/api/mark")
 def set_mark() -> dict[str, Any]:
     """Without the PIN, like the button: it only adds to the log, and must take a single tap."""
     own_request()
+    path = status_file(site().settings)
     if not _marking.acquire(blocking=False):
-        abort(429, "Another mark is being set.")
+        abort(429, "Other marks are being set.")
     try:
-        if not (site().status()["running"] and marks.ask(status_file(site().settings))):
+        if not (site().status()["running"] and (asked_ns := marks.ask(path))):
             abort(503, "The solver is not running.")
+        return marks.answer(path, asked_ns) or abort(504, "The solver has not said if it is set.")
     finally:
         _marking.release()
-    return {}

@@ -72,7 +72,8 @@ class Demo:
         with tempfile.TemporaryDirectory() as folder, Rig(setup, devices, Path(folder)) as rig:
             self._rig, self.settings = rig, {**self.settings, "receivers.ports": rig.ports}
             while not stop.is_set():
-                self._service = service = Service(self.changes())
+                log = self._service.log if self._service else None
+                self._service = service = Service(self.changes(), before=log)
                 threading.Thread(target=self._hurry, args=(rig, service), daemon=True).start()
                 service.run(stop)
 

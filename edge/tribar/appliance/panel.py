@@ -5,6 +5,7 @@ goes dark, and can never leave a green light on.
 """
 
 import os
+import time
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
@@ -55,10 +56,13 @@ def _header_pins() -> Any:
 
 
 class Panel:
-    """Without pins it does nothing, and `trouble` says why if there should have been some."""
+    """Without pins it does nothing, and `trouble` says why if there should have been some.
+
+    `on_press` comes with the release, and is told when on the steady clock the button went down.
+    """
 
     def __init__(
-        self, settings: Settings, on_press: Callable[[], None], on_hold: Callable[[], None]
+        self, settings: Settings, on_press: Callable[[float], None], on_hold: Callable[[], None]
     ) -> None:
         self.trouble = ""
         self._on_press, self._on_hold = on_press, on_hold
@@ -66,6 +70,7 @@ class Panel:
         self._leds: list[Any] = []
         self._buzzer: Any = None
         self._was_usable = self._had_fault = self._is_held = False
+        self._down_s: float | None = None
         pins = [settings[f"gpio.{name}"] for name in ("led_pins", "buzzer_pin", "button_pin")]
         if any(pins) and has_gpio():
             with warnings.catch_warnings(record=True) as caught:
@@ -91,6 +96,7 @@ class Panel:
             self._buzzer = opened(gpiozero.Buzzer, buzzer_pin)
         if button_pin:
             button = opened(gpiozero.Button, button_pin, bounce_time=0.03, hold_time=HOLD_S)
+            button.when_pressed = self._pressed
             button.when_held, button.when_released = self._held, self._released
 
     def close(self) -> None:
@@ -119,6 +125,9 @@ class Panel:
         if self._buzzer:
             self._buzzer.beep(*pattern)
 
+    def _pressed(self) -> None:
+        self._down_s = time.monotonic()
+
     def _held(self) -> None:
         self._is_held = True
         self._beep(_LONG)
@@ -126,6 +135,7 @@ class Panel:
 
     def _released(self) -> None:
         was_held, self._is_held = self._is_held, False
+        down_s, self._down_s = self._down_s, None
         if not was_held:
             self._beep(_SHORT)
-            self._on_press()
+            self._on_press(down_s or time.monotonic())

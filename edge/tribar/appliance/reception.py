@@ -96,8 +96,8 @@ class Reception:
         self._patience = Patience(len(ports), settings["receivers.rate_hz"])
         self._outdated_fixes = 0  # in a row
 
-    def elapsed_s(self) -> float:
-        return round(time.monotonic() - self._start_s, 3)
+    def elapsed_s(self, steady_s: float | None = None) -> float:
+        return round((steady_s or time.monotonic()) - self._start_s, 3)
 
     def age_s(self) -> float:
         """Of the last fix's measurements."""

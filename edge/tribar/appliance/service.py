@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing
 from dataclasses import asdict
 from functools import partial
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from tribar.appliance import ground, marks, system
 from tribar.appliance.board import Board, read_board
@@ -29,6 +29,7 @@ from tribar.appliance.verdict import DO_NOT_USE, Hold, verdict
 from tribar.appliance.watch import Watch
 from tribar.appliance.wifi_trial import RescueButton
 from tribar.core.fix import COAST, NONE, Fix
+from tribar.core.fixed.units import SECOND
 from tribar.formats.fields import Fields, fix_fields
 from tribar.live.outputs import configured_outputs
 from tribar.log.background import BackgroundLog
@@ -50,28 +51,43 @@ class _Worker(Protocol):
     def close(self) -> None: ...
 
 
-class Service:
-    """`run` also ends for settings that bear on the fixes, since those need a new log."""
+class _Happening(NamedTuple):
+    """From another thread, with its instant on the steady clock and any request of the page."""
 
-    def __init__(self, changes: PageChanges, settings_trouble: str = "") -> None:
+    event: Event
+    steady_s: float
+    asked_ns: int | None = None
+
+
+class Service:
+    """`run` also ends for settings that bear on the fixes, since those need a new log.
+
+    The next service is given this one's `log`, for the rows that the card has not yet taken.
+    """
+
+    def __init__(
+        self, changes: PageChanges, settings_trouble: str = "", before: BackgroundLog | None = None
+    ) -> None:
         self._settings = settings = changes.current()
         self._wishes = Watch("page settings", lambda _: changes.current(), settings)
         ports, folder = settings["receivers.ports"], log_folder(settings)
-        self._log = BackgroundLog(folder, settings["log.min_free_mb"], settings["log.when_full"])
+        room = settings["log.min_free_mb"], settings["log.when_full"]
+        self.log = BackgroundLog(folder, *room, before)
         self._names = bar_names(settings, len(ports))
-        self._recorder = Recorder(self._log.put, settings, self._names, ports)
+        self._recorder = Recorder(self.log.put, settings, self._names, ports)
         self.reception = Reception(settings, self._recorder, self._take_fix)
         status = status_file(settings)
         self._status = StatusWriter(status)
         self._hold, self._word = Hold(), DO_NOT_USE
-        self._marks = Watch("marks", lambda _: self._take_mark(status), None, marks.POLL_S)
+        self._marks = Watch("marks", lambda _: self._take_marks(status), None, marks.POLL_S)
+        self._answers = marks.Answers(self.log)
         self._board = Watch("board", lambda before: read_board(folder, before), Board())
         self._stick: Watch[Status | None] = Watch("stick", lambda _: read_stick(status), None)
         self._monitor = Watch("monitor", partial(ground.ask_monitor, settings["monitor.url"]), None)
         self._said_monitor_state = ""
         self._outputs = configured_outputs(settings)
         self._clock = system.Clock()
-        self._button_events: queue.SimpleQueue[Event] = queue.SimpleQueue()
+        self._happenings: queue.SimpleQueue[_Happening] = queue.SimpleQueue()
         self._rescue = RescueButton(folder)
         self._panel = Panel(settings, self._mark, self._power_off)
         self._troubles = {"settings": settings_trouble, "gpio": self._panel.trouble, "shutdown": ""}
@@ -83,7 +99,7 @@ class Service:
         self._record(Event("service", "started"))
         with ExitStack() as stack:
             stack.enter_context(closing(self._panel))
-            threads: list[_Worker] = [self._log, self._status, self._board, self._stick]
+            threads: list[_Worker] = [self.log, self._status, self._board, self._stick]
             threads += [self._wishes, self._marks, *self._outputs]
             threads += [self._monitor] if self._settings["monitor.url"] else []
             for thread in threads:
@@ -97,8 +113,11 @@ class Service:
                 system.notify("STOPPING=1")
             else:
                 self._say(Event("service", "Starting again, as the page has asked."))
+            self._marks.close()
             self.reception.finish()
-            self._record_button()
+            self._record_happenings()
+            if self.log.has_gap and self.log.trouble:
+                self._record(Event("warning", _GAP))
             self._record(Event("service", "stopped"))
 
     def restart(self) -> None:
@@ -113,7 +132,7 @@ class Service:
                 continue
             tick_s = now_s + _TICK_S
             self._take_wishes()
-            self._record_button()
+            self._record_happenings()
             status = self._publish()
             self._report_changes(status)
             if now_s >= beat_s:
@@ -132,7 +151,7 @@ class Service:
         self._settings = wishes
 
     def _describe(self) -> Status:
-        log, board, stick = self._log, self._board.value, self._stick.value
+        log, board, stick = self.log, self._board.value, self._stick.value
         reception, monitor = self.reception.describe(), None
         if self._settings["monitor.url"]:
             monitor = ground.monitor_status(self._monitor.value, reception["fix"])
@@ -158,6 +177,7 @@ class Service:
             "stick": stick,
             "alert_limits": alert_limits(self._settings),
             "events": list(self._recorder.recent_events),
+            "marks": self._answers.by_request(),
             "warnings": listed_warnings(warnings),
         }
 
@@ -198,23 +218,28 @@ class Service:
         self._said_of_receivers[receiver, kind] = message
         return message != before
 
-    def _say(self, event: Event) -> None:
+    def _say(self, event: Event, steady_s: float | None = None) -> None:
         _logger.warning("%s", event.message)
-        self._record(event)
+        self._record(event, steady_s)
 
-    def _record(self, event: Event) -> None:
-        time_ns = self.reception.gps_time_ns(time.monotonic())
-        self._recorder.event(self.reception.elapsed_s(), event, time_ns)
+    def _record(self, event: Event, steady_s: float | None = None) -> None:
+        steady_s = steady_s or time.monotonic()
+        time_ns = self.reception.gps_time_ns(steady_s)
+        self._recorder.event(self.reception.elapsed_s(steady_s), event, time_ns)
 
-    def _record_button(self) -> None:
-        while not self._button_events.empty():
-            self._say(self._button_events.get())
+    def _record_happenings(self) -> None:
+        while not self._happenings.empty():
+            event, steady_s, asked_ns = self._happenings.get()
+            self._say(event, steady_s)
+            if asked_ns:
+                self._answers.recorded(asked_ns, self.reception.gps_time_ns(steady_s))
 
     def _take_fix(self, fix: Fix) -> None:
         fields = fix_fields(fix, self._names)
         until_s = time.monotonic() + STALE_AFTER_S - self.reception.age_s()
         if is_live := time.monotonic() < until_s:
             self._send(fix, fields, until_s)
+        self._answers.fixes.append(fields)
         self._recorder.fix(self.reception.elapsed_s(), fix, fields)
         allowed = self._settings["board.set_clock"] and not self._settings["receivers.simulated"]
         if allowed and is_live and (step_s := self._clock.follow(fix)):
@@ -234,17 +259,19 @@ class Service:
             output.offer(fields, until_s)
         time.sleep(0)  # lets their threads send it before the log's rows are made
 
-    def _mark(self) -> None:
-        self._button_events.put(Event("mark", "The button was pressed."))
+    def _mark(self, down_s: float) -> None:
+        self._happenings.put(_Happening(Event("mark", "The button was pressed."), down_s))
         self._rescue.press(self._status.status)
         if said := accept_offer():
-            self._button_events.put(Event("service", said))
+            self._happenings.put(_Happening(Event("service", said), down_s))
 
-    def _take_mark(self, status: Path) -> None:
-        if marks.take(status):
-            self._button_events.put(Event("mark", "A mark was set on the page."))
+    def _take_marks(self, status: Path) -> None:
+        for asked_ns in marks.take(status):
+            event = Event("mark", "A mark was set on the page.")
+            self._happenings.put(_Happening(event, asked_ns / SECOND, asked_ns))
 
     def _power_off(self) -> None:
         """In the button's thread, so that it works even if the loop does not."""
-        self._button_events.put(Event("service", "Shutting down, because the button was held."))
+        event = Event("service", "Shutting down, because the button was held.")
+        self._happenings.put(_Happening(event, time.monotonic()))
         self._troubles["shutdown"] = system.power_off()

@@ -1,5 +1,6 @@
 """tribar run, web, prepare and demo. Each imports only what it needs, to save memory."""
 
+import sys
 from pathlib import Path
 
 import click
@@ -10,6 +11,9 @@ from tribar.settings.page_changes import PageChanges
 from tribar.settings.reading import read_overrides
 
 _WEB_CHECK_S = 5
+# The ports and the log wait this long for the solver after each system call. Python's own 5 ms
+# would let a busy solver starve them.
+_SWITCH_S = 0.0005
 
 
 @click.command()
@@ -20,12 +24,16 @@ def run(config: Path | None, overrides: tuple[str, ...]) -> None:
     from tribar.settings.last_good import device_settings
 
     stop, fixed = stop_on_signal(), read_overrides(overrides)
+    sys.setswitchinterval(_SWITCH_S)
+    log = None
     while not stop.is_set():
         settings, trouble = device_settings(config, fixed, remember=True)
         changes = PageChanges(settings, fixed)
         if not trouble:
             changes.forget_lapsed()
-        Service(changes, trouble).run(stop)
+        service = Service(changes, trouble, log)
+        service.run(stop)
+        log = service.log
 
 
 @click.command()

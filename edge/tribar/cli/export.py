@@ -39,7 +39,7 @@ def export(
 
     With --stage the trip is solved again, in place of the fixes that the log holds.
     """
-    from tribar.export.formats import FOLDERS, SQLITE
+    from tribar.export.formats import FOLDERS, SQLITE, marks_left_out
     from tribar.export.replay import Replay
     from tribar.export.writing import export_to_path, export_to_stream
 
@@ -53,10 +53,14 @@ def export(
     if (found := identify(log)) is not Kind.LOG:
         raise TribarError(f"{log}: {found.value}. Make a log of it with tribar solve --log")
     reader = Replay(log, chosen) if is_replayed else LogReader(log)
+    written = []
     with progress_line(log.name) as progress:
         if str(out) == "-":
             export_to_stream(reader, kind, sys.stdout.buffer, progress)
             sys.stdout.buffer.flush()
-            return
-        written = export_to_path(reader, kind, out, progress)
-    click.echo(f"Wrote {' '.join(map(str, written))}", err=True)
+        else:
+            written = export_to_path(reader, kind, out, progress)
+    if left_out := marks_left_out(reader, kind):
+        click.echo(f"{log}: {left_out}", err=True)
+    if written:
+        click.echo(f"Wrote {' '.join(map(str, written))}", err=True)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from tribar.export.recordings import Files, raw_files, rinex_files
 from tribar.formats.csv_output import csv_text
-from tribar.formats.fields import FixRow
+from tribar.formats.fields import FixRow, is_usable
 from tribar.formats.map_output import geojson_text, gpx_text, kml_text
 from tribar.formats.nmea_output import nmea_sentences
 from tribar.formats.pos_output import pos_text
@@ -24,6 +24,17 @@ FOLDERS: dict[str, Callable[[LogReader, Progress], Files]] = {
     "rinex": rinex_files,
 }
 SQLITE = "sqlite"
+
+
+def marks_left_out(log: LogReader, kind: str) -> str:
+    """What the owner must be told of the marks, if this format does not put them all on a map."""
+    if kind == SQLITE or not (count := log.mark_count()):
+        return ""
+    if kind not in _MAPS:
+        return f"{kind} holds no marks, and this trip has {count}. Export gpx, kml or geojson too"
+    marks = enumerate(log.marked_fixes(), 1)
+    numbers = ", ".join(str(k) for k, mark in marks if not is_usable(mark))
+    return f"marks without a position are listed, but are on no map: {numbers}" * bool(numbers)
 
 
 def text_bytes(log: LogReader, kind: str, progress: Progress, name: str = "") -> Iterator[bytes]:

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from itertools import chain, count
 from pathlib import Path
 
-from tribar.formats.fields import FixRow, fix_fields, gps_seconds
+from tribar.formats.fields import FixRow, fix_fields
+from tribar.formats.marks import Marks
 from tribar.log.reader import LogReader, Progress, unwatched
 from tribar.offline.inputs import sort_inputs
 from tribar.offline.job import Job
@@ -18,7 +19,7 @@ class Replay(LogReader):
     def __init__(self, path: Path, chosen: Settings) -> None:
         super().__init__(path)
         self._job = Job(sort_inputs([path], [], []), chosen)
-        self._marks: list[FixRow] = []
+        self._marks = Marks([])
 
     def fixes(self, progress: Progress = unwatched) -> Iterator[FixRow]:
         rows = self._solved(progress)
@@ -27,15 +28,14 @@ class Replay(LogReader):
 
     def marked_fixes(self) -> list[FixRow]:
         """Known after `fixes`."""
-        return self._marks
+        return self._marks.rows()
 
     def _solved(self, progress: Progress) -> Iterator[FixRow]:
-        marked_s = set(map(gps_seconds, super().marked_fixes()))
+        self._marks = Marks(self.mark_times_s())
         solved, expected = count(1), max(1, self.counts["fixes"])
         with scratch_file() as file:
-            rows, self._marks = Spool[FixRow](file), []
+            rows = Spool[FixRow](file)
             for fix in self._job.fixes(lambda *_: progress(min(1, next(solved) / expected))):
                 rows.append(row := fix_fields(fix, self._job.names))
-                if gps_seconds(row) in marked_s:
-                    self._marks.append(row)
+                self._marks.take(row)
             yield from rows

@@ -1,7 +1,8 @@
 """The track for maps: GPX, KML and GeoJSON, streamed.
 
 Only usable fixes appear, and a line breaks wherever there were none. GPX and KML mean heights above
-the sea, so they get one only where the geoid is known.
+the sea, so they get one only where the geoid is known. A mark without a place is a feature without
+a geometry; GPX has no such thing, and names it in the file's description.
 """
 
 import json
@@ -29,8 +30,9 @@ def gpx_text(name: str, fixes: Iterable[FixRow], marks: list[FixRow]) -> Iterato
         f'{_XML}<gpx version="1.1" creator="Tribar" xmlns="http://www.topografix.com/GPX/1/1"'
         ' xmlns:tribar="urn:tribar:gpx:1">\n'
     )
-    for label, fix in _labelled(marks):
-        yield _gpx_point("wpt", fix, label)
+    if unplaced := [_no_place(*mark) for mark in _labelled(marks) if not is_usable(mark[1])]:
+        yield f"<metadata>{_elements({'desc': ' '.join(unplaced)})}</metadata>\n"
+    yield from (_gpx_point("wpt", fix, label) for label, fix in _labelled(marks) if is_usable(fix))
     yield f"<trk>{_elements({'name': name, 'desc': note})}\n"
     for stretch in _stretches(fixes, lambda _: None):
         yield "<trkseg>\n"
@@ -47,7 +49,11 @@ def kml_text(name: str, fixes: Iterable[FixRow], marks: list[FixRow]) -> Iterato
         line = f"<LineStyle><color>{colour}</color><width>4</width></LineStyle>"
         yield f'<Style id="{style}">{line}</Style>\n'
     for label, fix in _labelled(marks):
-        yield from _placemark(label, "Point", fix, [fix])
+        if is_usable(fix):
+            yield from _placemark(label, "Point", fix, [fix])
+        else:
+            children = _elements({"name": label, "description": _no_place(label, fix)})
+            yield f"<Placemark>{children}</Placemark>\n"
     for stretch in _stretches(fixes, lambda fix: (fix["mode"], sea_height_m(fix) is None)):
         first, shape, points = _shaped(stretch)
         yield from _placemark(f"{first['mode']} from {first['utc']}", shape, first, points)
@@ -61,7 +67,7 @@ def geojson_text(name: str, fixes: Iterable[FixRow], marks: list[FixRow]) -> Ite
     yield f'"description": {json.dumps(note)},\n' * bool(note)
     yield '"features": ['
     features = chain(
-        (_feature(iter([fix]), label) for label, fix in _labelled(marks)),
+        (_mark_feature(label, fix) for label, fix in _labelled(marks)),
         map(_feature, _stretches(fixes, lambda fix: (fix["mode"], fix["height_m"] is None))),
     )
     for number, feature in enumerate(features):
@@ -94,7 +100,12 @@ def _shaped(stretch: Iterator[FixRow]) -> tuple[FixRow, str, Iterator[FixRow]]:
 
 
 def _labelled(marks: list[FixRow]) -> Iterator[tuple[str, FixRow]]:
-    return ((f"Mark {k}", fix) for k, fix in enumerate(marks, 1) if is_usable(fix))
+    return ((f"Mark {k}", fix) for k, fix in enumerate(marks, 1))
+
+
+def _no_place(label: str, mark: FixRow) -> str:
+    when = f"at {mark['utc']}" if mark["utc"] else "before the time was known"
+    return f"{label}, set {when}, has no position."
 
 
 def _gpx_point(tag: str, fix: FixRow, label: str | None) -> str:
@@ -137,6 +148,14 @@ def _placemark(label: str, shape: str, first: FixRow, fixes: Iterable[FixRow]) -
     yield f"<{shape}><altitudeMode>{heights}</altitudeMode><coordinates>\n"
     yield from (_coordinates(fix, sea_height_m(fix)) + "\n" for fix in fixes)
     yield f"</coordinates></{shape}></Placemark>\n"
+
+
+def _mark_feature(label: str, mark: FixRow) -> Iterator[str]:
+    if is_usable(mark):
+        return _feature(iter([mark]), label)
+    properties = {"name": label, "mode": mark["mode"], "start": mark["utc"], "end": mark["utc"]}
+    properties["description"] = _no_place(label, mark)
+    return iter([json.dumps({"type": "Feature", "geometry": None, "properties": properties})])
 
 
 def _feature(stretch: Iterator[FixRow], label: str | None = None) -> Iterator[str]:

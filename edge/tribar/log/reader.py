@@ -22,6 +22,7 @@ from typing import Any, TypeVar
 
 from tribar.errors import TribarError
 from tribar.formats.fields import FIX_FIELDS, FixRow
+from tribar.formats.marks import Marks
 from tribar.formats.text import read_pieces
 from tribar.log.connection import DAMAGE, lacks_wal
 from tribar.log.damage.checks import is_sound_row, judged
@@ -42,7 +43,8 @@ DAMAGED = "the log is damaged: "
 _PAGE_ROWS = {"files": 4}
 _USUAL_PAGE_ROWS = 500
 _BACKUP_PAGES = 1024
-_MARKED = "(gps_week, gps_tow_s) IN (SELECT gps_week, gps_tow_s FROM events WHERE kind = 'mark')"
+_GPS_S = "604800 * gps_week + gps_tow_s"
+_LATEST_S = 1e10  # any later time is damage
 _NEVER_CLOSED = "the log was never closed, and its -wal file is missing"
 _FETCH_AGAIN = "Copy it again with that file, or after the device's next start"
 # One command may open a log several times, and must tell its damage once.
@@ -177,14 +179,25 @@ class LogReader:
         skipped = max(0, self.counts["events"] - last) if last else 0
         return islice(self._stream("events", ", ".join(names), judge, unwatched), skipped, None)
 
+    def mark_count(self) -> int:
+        return len(self.mark_times_s())
+
+    def mark_times_s(self) -> list[float | None]:
+        """In GPS seconds, or None for a mark from before the receivers knew the time."""
+        rows = self._all(f"SELECT {_GPS_S} FROM events WHERE kind = 'mark' ORDER BY id")
+        return [time_s if 0 < (time_s or 0) < _LATEST_S else None for (time_s,) in rows]
+
     def marked_fixes(self) -> list[FixRow]:
-        """Those at which the button was pressed."""
+        """One for each mark, with its time, and its place if that is known."""
         self.check()
-        if not self._all("SELECT 1 FROM events WHERE kind = 'mark' LIMIT 1"):
-            return []
-        ids = [row_id for (row_id,) in self._all(f"SELECT id FROM fixes WHERE {_MARKED}")]
-        self.fixes_at(row_id + step for row_id in ids for step in range(-2, 3))  # to judge them
-        return self.fixes_at(ids)
+        marks = Marks(self.mark_times_s())
+        if seconds := ", ".join(map(str, marks.near)):
+            query = f"SELECT id FROM fixes WHERE CAST({_GPS_S} AS INT) IN ({seconds})"
+            ids = [row_id for (row_id,) in self._all(query)]
+            self.fixes_at({row_id + step for row_id in ids for step in range(-2, 3)})  # to judge
+            for fix in self.fixes_at(ids):
+                marks.take(fix)
+        return marks.rows()
 
     def copy_to(self, target: Path, progress: Progress = unwatched) -> None:
         """One file, with every committed row, also those still in the WAL.

@@ -37,12 +37,13 @@ def _empty_log() -> sqlite3.Connection:
 class LogWriter:
     """The tables are copied in at one stroke, so a log has all of them or none."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, is_new: bool = True) -> None:
         self.path = path
         try:
             self._connection = sqlite3.connect(path)
-            with closing(_empty_log()) as empty:
-                empty.backup(self._connection)
+            if is_new:
+                with closing(_empty_log()) as empty:
+                    empty.backup(self._connection)
             self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
         except sqlite3.Error as error:
             raise TribarError(f"{path}: cannot write the log: {error}") from error

@@ -14,7 +14,7 @@ from typing import Self
 
 from tribar.sim.devices.device import Device
 from tribar.sim.devices.own_fix import Navigator
-from tribar.sim.faults import Fault
+from tribar.sim.faults import Fault, Silent
 from tribar.sim.run import simulate
 from tribar.sim.settings import Setup
 from tribar.sim.systems import SIGNALS
@@ -51,8 +51,11 @@ class Socket:
                 os.close(end)
             self._ends = None
 
-    def exchange(self, device: Device, seconds: float, patience_s: float) -> None:
-        """What the host does not take in time is lost, as in a UART's overrun."""
+    def exchange(self, device: Device, seconds: float, patience_s: float, is_cut: bool) -> None:
+        """What the host does not take in time is lost, as in a UART's overrun.
+
+        A cut wire from the device loses all that it sends, its answers too.
+        """
         with self._lock:
             if self._ends is None:
                 return
@@ -61,7 +64,7 @@ class Socket:
             with suppress(BlockingIOError):
                 device.hear(os.read(near_end, 4096), host_baud)
             data = device.send(seconds, host_baud)
-            while data and select.select([], [near_end], [], patience_s)[1]:
+            while data and not is_cut and select.select([], [near_end], [], patience_s)[1]:
                 with suppress(BlockingIOError):
                     data = data[os.write(near_end, data) :]
 
@@ -118,9 +121,11 @@ class Rig:
             hurried = tick.elapsed_s < self.hurry_until_s
             steps = 1 if hurried else _STEPS_A_SECOND // setup.rate_hz
             step_s = 1 / setup.rate_hz / steps
+            silences = (each for each in (*setup.faults, *self._added) if isinstance(each, Silent))
+            cut = {each.receiver for each in silences if each.holds(tick.elapsed_s)}
             for _ in range(steps):
-                for socket, device in zip(self.sockets, self.devices, strict=True):
-                    socket.exchange(device, step_s, _READER_PATIENCE_S * hurried)
+                for k, (socket, device) in enumerate(zip(self.sockets, self.devices, strict=True)):
+                    socket.exchange(device, step_s, _READER_PATIENCE_S * hurried, k in cut)
                 due_s = time.monotonic() if hurried else due_s + step_s
                 if self._stop.wait(max(0, due_s - time.monotonic())):
                     return
