@@ -28,7 +28,13 @@ def test_it_worsens_at_once_and_improves_after_3_and_20_s():
 
 
 @pytest.mark.parametrize(
-    ("chosen", "limit_m"), [({}, 0), ({"bar.vehicle": "air"}, 50), ({"alert.vertical_m": 35}, 35)]
+    ("chosen", "limit_m"),
+    [
+        ({}, 0),
+        ({"bar.vehicle": "air"}, 50),
+        ({"alert.vertical_m": 35}, 35),
+        ({"alert.vertical_m": 50}, 50),
+    ],
 )
 def test_a_car_has_no_vertical_limit_unless_its_owner_sets_one(chosen, limit_m):
     assert alert_limits(with_defaults(chosen))["vertical_m"] == limit_m

@@ -6,7 +6,9 @@ from tribar.core.config import Config
 from tribar.core.fixed.units import METRE, SECOND, TURN
 from tribar.errors import SettingError, TribarError
 from tribar.formats.fields import SMOOTHED
-from tribar.settings.table import SETTINGS, Settings
+from tribar.settings.table import AUTO, Settings
+
+AIR_VERTICAL_LIMIT_M = 50  # APV-I
 
 
 def receiver_names(settings: Settings, defaults: list[str]) -> list[str]:
@@ -36,10 +38,10 @@ def geo_prns(settings: Settings) -> tuple[int, ...] | None:
 
 
 def alert_limits(settings: Settings) -> dict[str, float]:
-    """The default vertical limit is an aircraft's. On the ground, only another one counts."""
+    """Unless its owner sets one, only an aircraft has a vertical limit. 0 is none."""
     vertical_m = settings["alert.vertical_m"]
-    if settings["bar.vehicle"] != "air" and vertical_m == SETTINGS["alert.vertical_m"].default:
-        vertical_m = 0
+    if vertical_m == AUTO:
+        vertical_m = AIR_VERTICAL_LIMIT_M if settings["bar.vehicle"] == "air" else 0
     return {"horizontal_m": settings["alert.horizontal_m"], "vertical_m": vertical_m}
 
 

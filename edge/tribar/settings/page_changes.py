@@ -13,8 +13,8 @@ from pathlib import Path
 from tribar.errors import SettingError, TribarError, cause
 from tribar.formats.saving import write_durably
 from tribar.settings.apps import OUTPUTS
-from tribar.settings.derived import bar_offsets_m, log_folder
-from tribar.settings.table import Settings, check
+from tribar.settings.derived import AIR_VERTICAL_LIMIT_M, alert_limits, bar_offsets_m, log_folder
+from tribar.settings.table import AUTO, Settings, check
 
 CHANGEABLE = (
     "alert.horizontal_m",
@@ -45,7 +45,13 @@ class PageChanges:
 
     def current(self) -> Settings:
         """Without the changes of `access`, which are none of the solver's business."""
-        return {**self.base, **{k: v for k, v in self._stored().items() if k not in ACCESS}}
+        return self.after({})
+
+    def after(self, wishes: Settings) -> Settings:
+        """What would be current. The vertical limit is the number that applies."""
+        stored = {key: value for key, value in self._stored().items() if key not in ACCESS}
+        settings = {**self.base, **stored, **wishes}
+        return {**settings, "alert.vertical_m": alert_limits(settings)["vertical_m"]}
 
     def access(self) -> Settings:
         stored = self._stored()
@@ -78,18 +84,23 @@ class PageChanges:
 
     def _text(self, changes: Settings) -> str:
         entries = {
-            key: {"value": value, "replaced": self.base[key]}
+            key: {"value": value, "replaced": self._replaced(key)}
             for key, value in changes.items()
             if value != self.base[key]
         }
         return json.dumps(entries, indent=1)
+
+    def _replaced(self, key: str) -> object:
+        """All versions store an unset vertical limit as 50, so a change outlasts an update."""
+        is_unset = key == "alert.vertical_m" and self.base[key] == AUTO
+        return AIR_VERTICAL_LIMIT_M if is_unset else self.base[key]
 
     def _stored(self) -> Settings:
         changes = {}
         with suppress(OSError, ValueError, AttributeError, RecursionError):
             for key, entry in json.loads(self._path.read_text(encoding="utf-8")).items():
                 with suppress(SettingError, TypeError, KeyError):
-                    if entry["replaced"] == self.base[key]:
+                    if entry["replaced"] == self._replaced(key):
                         self.check({key: entry["value"]}, (*CHANGEABLE, *OUTPUTS, *ACCESS))
                         changes[key] = entry["value"]
         return changes

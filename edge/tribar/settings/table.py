@@ -13,7 +13,8 @@ from tribar.settings.addresses import parse_address
 
 MAX_RECEIVERS = 8
 STAGES = ("fused", "snapshot", "smoothed")
-_MAX_OFFSET_M = 50
+MAX_OFFSET_M = 50
+AUTO = "auto"
 
 Settings = Mapping[str, Any]
 
@@ -40,7 +41,7 @@ def _is_name(value: Any) -> bool:
 
 def _is_offset(value: Any) -> bool:
     parts = value if isinstance(value, list) and len(value) == 3 else [value]
-    return all(_is_number(part, -_MAX_OFFSET_M, _MAX_OFFSET_M) for part in parts)
+    return all(_is_number(part, -MAX_OFFSET_M, MAX_OFFSET_M) for part in parts)
 
 
 def _is_prn(value: Any) -> bool:
@@ -118,7 +119,7 @@ SETTINGS = {
     "receivers.simulated": _switch(False),
     "bar.offsets_m": Setting(
         [],
-        f"a list of metres forward, or of [forward, right, up], each within {_MAX_OFFSET_M}",
+        f"a list of metres forward, or of [forward, right, up], each within {MAX_OFFSET_M}",
         lambda v: _is_short_list(v, _is_offset),
     ),
     "bar.vehicle": _choice("ground", "air"),
@@ -139,7 +140,11 @@ SETTINGS = {
     "solver.smoothing_s": _number(100, 0, 3600),
     "solver.coast_s": _number(5, 0, 30),
     "alert.horizontal_m": _number(40, 1, 10_000),
-    "alert.vertical_m": _number(50, 0, 10_000),
+    "alert.vertical_m": Setting(
+        AUTO,
+        f'a number from 0 to 10000, or "{AUTO}"',
+        lambda v: v == AUTO or _is_number(v, 0, 10_000),
+    ),
     "output.nmea": _outputs(),
     "output.gdl90": _outputs(),
     "output.gdl90_gnss_altitude": _switch(False),
