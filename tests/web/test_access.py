@@ -89,6 +89,7 @@ def device(tmp_path, monkeypatch):
 
 
 def test_a_new_wifi_lasts_once_it_is_kept_from_there(device):
+    before = device.changes().current()
     assert device.change(NEW, pin="1").status_code == 403
     assert device.change(NEW).status_code == 200
     assert not device.keep()  # the phone is still on the old one
@@ -100,7 +101,7 @@ def test_a_new_wifi_lasts_once_it_is_kept_from_there(device):
     device.power_on()
     assert device.on_air() == ON_AIR
     assert '"password"' not in device.web.get("/api/access").text
-    assert device.changes().current() == device.changes().base  # so the solver goes on
+    assert device.changes().current() == before  # so the solver goes on
 
 
 @pytest.mark.parametrize("end", ["time", "power cut", "crash of the page", "going back"])
@@ -138,7 +139,8 @@ def test_a_wifi_that_never_came_on_the_air_cannot_be_kept(device):
     [
         {"wifi.password": "short"}, {"wifi.password": ""}, {"wifi.password": "line\nbreak"},
         {"wifi.name": "ü" * 17}, {"wifi.name": ""}, {"wifi.name": "\ud800"}, {"web.pin": ""},
-        {"web.pin": "12a4"}, {"wifi.country": "Germany"}, {"bar.vehicle": "air"},
+        {"web.pin": "12a4"}, {"wifi.country": "Germany"}, {"wifi.country": "XX"},
+        {"bar.vehicle": "air"},
     ],
 )  # fmt: skip
 def test_a_wrong_value_changes_nothing(device, wish):
@@ -171,15 +173,67 @@ def test_five_presses_let_in_an_owner_who_knows_nothing(device):
     assert device.change({"web.pin": "1111"}, pin="1").status_code == 403
 
 
-def test_a_rescue_ends_by_itself_or_with_the_new_pin(device):
+def test_a_rescue_ends_by_itself_or_when_the_owner_goes_back(device):
     device.press()
     device.wait(300)
     assert device.change({"web.pin": "0042"}, pin="1").status_code == 403
     assert device.on_air() == device.first
     device.press()
     device.change({"web.pin": "0042"}, pin="1")
+    device.web.post("/api/access/back", json={})
     device.wait()
     assert (device.on_air(), device.takes("0042")) == (device.first, True)
+
+
+@pytest.mark.parametrize("order", [1, -1], ids=["password first", "PIN first"])
+def test_a_rescue_lasts_until_password_and_pin_are_set(device, order):
+    first, second = [NEW, {"web.pin": "0042"}][::order]
+    device.press()
+    device.change(first, pin="1")
+    device.wait()
+    assert device.on_air()[0] == "Tribar-setup"
+    assert device.change(second, pin="1").status_code == 200
+    device.wait()
+    assert (device.on_air(), device.takes("0042")) == (ON_AIR, True)
+    assert device.change({"web.pin": "1111"}, pin="1").status_code == 403
+
+
+def test_half_a_rescue_ends_on_time_says_so_and_keeps_what_was_set(device):
+    device.press()
+    device.wait(200)
+    assert device.change(NEW, pin="1").json["trial"]["awaited"] == ["web.pin"]
+    device.wait(100)
+    assert device.change({"web.pin": "0042"}, pin="1").status_code == 403
+    assert device.on_air() == ON_AIR
+    assert "Tribar-setup has closed" in device.web.get("/api/access").json["message"]
+
+
+def test_a_change_during_a_trial_adds_to_it(device):
+    device.change({key: NEW[key] for key in ("wifi.name", "wifi.password")})
+    device.wait()
+    device.change({"wifi.country": "de"})
+    device.change({"web.pin": "0042"})
+    device.wait()
+    assert device.keep()
+    device.power_on()
+    assert device.on_air() == ON_AIR
+
+
+def test_an_unknown_country_in_the_file_leaves_the_wifi_on_the_air(device):
+    device.config.write_text(device.config.read_text() + '\nwifi.country = "XX"')
+    device.power_on()
+    assert device.on_air() == device.first
+    answer = device.web.post("/api/access/check", json={"settings": {}})
+    assert "no such country" in answer.json["warnings"]["wifi.country"]
+
+
+def test_the_check_does_not_tell_a_right_secret_from_a_wrong_one(device):
+    def checked(password, pin):
+        wishes = {"wifi.password": password, "web.pin": pin}
+        return device.web.post("/api/access/check", json={"settings": wishes}).json
+
+    right = checked(device.made()["wifi"]["password"], device.pin)
+    assert (right, right["refusals"]) == (checked("another one", "0042"), {})
 
 
 @pytest.mark.parametrize("presses", [{"count": 4}, {"count": 9, "apart_s": 1}, {"speed_mps": 30}])

@@ -1,11 +1,13 @@
 """Changes need the PIN, and come from the device's own page."""
 
+import json
 import time
 
 import pytest
 
 from tests.support.pages import PIN, client, write_status
 from tribar.log.lock import copying
+from tribar.settings.derived import alert_limits
 from tribar.settings.last_good import device_settings
 from tribar.settings.page_changes import PageChanges
 from tribar.settings.table import with_defaults
@@ -104,6 +106,53 @@ def test_the_later_edit_wins_and_set_always(tmp_path):
     ):
         (tmp_path / "page-settings.json").write_text(junk)
         assert changes(5).current()["bar.vehicle"] == "ground"
+
+
+def test_a_vertical_limit_stored_by_an_earlier_version_holds_and_is_stored_alike(tmp_path):
+    stored = {"alert.vertical_m": {"value": 35, "replaced": 50}}
+    (tmp_path / "page-settings.json").write_text(json.dumps(stored))
+    changes = PageChanges(with_defaults({"log.folder": str(tmp_path)}), {})
+    changes.forget_lapsed()
+    assert alert_limits(changes.current())["vertical_m"] == 35
+    assert json.loads((tmp_path / "page-settings.json").read_text()) == stored
+
+
+@pytest.mark.parametrize(
+    ("wish", "words"),
+    [
+        ({"bar.offsets_m": [0.5, 0, 0.5]}, "same place"),
+        ({"bar.offsets_m": [0.5, 0, -0.5]}, "“rear” is ahead"),
+        ({"bar.offsets_m": [0, 0, 0]}, "no heading"),
+        ({"bar.offsets_m": [-0.005, 0, 0.005]}, "span 1 cm"),
+        ({"bar.offsets_m": [-5, 0, 5]}, "span 1000 cm"),
+        ({"bar.offsets_m": [[0, 0, -0.5], 0, [0, 0, 0.5]]}, "height"),
+        ({"solver.systems": ["galileo"]}, "no error bound"),
+        ({"solver.systems": ["gps"]}, "heading"),
+        ({"solver.mask_deg": 90}, "error bound"),
+        ({"sbas.prn": []}, "no error bound"),
+        ({"sbas.prn": 120}, "no error bound"),
+        ({"sbas.prn": [120, 136]}, None),
+        ({"bar.offsets_m": [[0, 0.5, 1], [0, 0, 1], [0, -0.5, 1]]}, None),
+        ({"bar.offsets_m": [-0.1, 0, 0.1]}, None),
+    ],
+)
+def test_a_costly_choice_is_warned_of_and_can_be_saved(folder, wish, words):
+    web, (key,) = client(folder), wish
+    write_status(folder, geos=[{"prn": 136}])
+    checked = web.post("/api/settings/check", json={"settings": wish}).json
+    assert (checked["refusals"], checked["changed"]) == ({}, [key])
+    assert words in checked["warnings"][key] if words else checked["warnings"] == {}
+    assert not (folder / "page-settings.json").exists()
+    assert web.post("/api/settings", json={"pin": PIN, "settings": wish}).status_code == 200
+
+
+@pytest.mark.parametrize("route", ["/api/settings/check", "/api/access/check"])
+@pytest.mark.parametrize("value", [None, "\ud800", [[]], {"a": 1}, -1e999, True])
+def test_the_check_refuses_any_odd_value_in_words(folder, route, value):
+    wishes = dict.fromkeys([*with_defaults({}), "nonsense"], value)
+    refusals = client(folder).post(route, json={"settings": wishes}).json["refusals"]
+    assert refusals.keys() == wishes.keys()
+    assert not any(key in text for key, text in refusals.items())
 
 
 def test_the_pin_is_in_no_answer_and_no_warning(folder):

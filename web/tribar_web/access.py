@@ -7,9 +7,10 @@ from typing import Any
 from flask import Blueprint, abort, current_app, request
 
 from tribar.appliance.hotspot import NETWORK, Hotspot
-from tribar.appliance.wifi_trial import end_trial, read_trial, start_trial
-from tribar.errors import SettingError
-from tribar.settings.page_changes import ACCESS, WIFI
+from tribar.appliance.wifi_trial import Trial, end_trial, note_chosen, read_trial, start_trial
+from tribar.settings.advice import access_warnings, check_access, refusals
+from tribar.settings.page_changes import ACCESS, WIFI, PageChanges
+from tribar.settings.table import SETTINGS, Settings
 from tribar_web.guard import own_request
 from tribar_web.site import site
 
@@ -22,15 +23,31 @@ def access() -> dict[str, Any]:
     kept = changes.access()
     return {
         "settings": {key: kept[key] for key in ("wifi.name", "wifi.country")},
-        "changeable": [key for key in changes.free(ACCESS) if hotspot or key not in WIFI],
+        "changeable": _changeable(changes),
         "message": hotspot.message if hotspot and not trial else "",
         "trial": trial
         and {
             "name": trial.settings["wifi.name"],
+            "country": trial.settings["wifi.country"],
             "is_rescue": trial.is_rescue,
+            "awaited": _awaited(changes, trial),
             "is_on_air": bool(hotspot and hotspot.on_air == trial),
             "left_s": math.ceil(trial.left_s()),
         },
+    }
+
+
+@routes.post("/api/access/check")
+def check() -> dict[str, Any]:
+    """Without the PIN, so it never tells whether a secret is the present one."""
+    wishes, changes = _wishes(own_request()), site().changes()
+    shown = {**changes.access(), **_wifi(changes, read_trial(site().folder))}
+    refused = refusals(changes, wishes, ACCESS)
+    valid = {key: value for key, value in wishes.items() if key not in refused}
+    return {
+        "refusals": refused,
+        "warnings": access_warnings({**shown, **valid}),
+        "changed": [key for key in valid if SETTINGS[key].is_secret or valid[key] != shown[key]],
     }
 
 
@@ -40,19 +57,21 @@ def change_access() -> dict[str, Any]:
     body, changes, trial = own_request(), site().changes(), read_trial(site().folder)
     if not (trial and trial.is_rescue):
         current_app.config["PIN"].require(body.get("pin"))
-    if not isinstance(wishes := body.get("settings"), dict):
-        abort(400, "The request has no settings.")
-    changes.check(wishes, ACCESS)
-    for key in wishes:
-        if wishes[key] == "" and key != "wifi.country":
-            raise SettingError(f"{key} cannot be empty")
-    kept = changes.access()
-    wifi = {key: wishes.get(key, kept[key]) for key in WIFI}
-    if any(wifi[key] != kept[key] for key in WIFI):
+    changes.check(wishes := _wishes(body), ACCESS)
+    for key, value in wishes.items():
+        check_access(key, value)
+    kept = _wifi(changes, None)
+    wifi = {key: wishes.get(key, value) for key, value in _wifi(changes, trial).items()}
+    if wifi != kept:
         _hotspot()
-        start_trial(site().folder, wifi)
-    elif trial and trial.is_rescue:
+    if trial and trial.is_rescue and set(_awaited(changes, trial)) - set(wishes):
+        # The rescue keeps the air, so there can be no trial. What is set must outlast it.
+        changes.change(wishes, ACCESS)
+        note_chosen(site().folder, trial, wishes)
+    elif wifi == kept:
         end_trial(site().folder)
+    elif any(key in wishes for key in WIFI):
+        start_trial(site().folder, wifi)
     if "web.pin" in wishes:
         changes.change({"web.pin": wishes["web.pin"]}, ACCESS)
         current_app.config["PIN"].forgive()
@@ -76,6 +95,28 @@ def go_back() -> dict[str, Any]:
     own_request()
     end_trial(site().folder)
     return access()
+
+
+def _wishes(body: dict[str, Any]) -> dict[str, Any]:
+    if not isinstance(wishes := body.get("settings"), dict):
+        abort(400, "The request has no settings.")
+    return wishes
+
+
+def _changeable(changes: PageChanges) -> list[str]:
+    return [key for key in changes.free(ACCESS) if site().hotspot or key not in WIFI]
+
+
+def _wifi(changes: PageChanges, trial: Trial | None) -> Settings:
+    """What a change starts from: the owner's Wi-Fi on trial, or else the one that is kept."""
+    source = trial.settings if trial and not trial.is_rescue else changes.access()
+    return {key: source[key] for key in WIFI}
+
+
+def _awaited(changes: PageChanges, trial: Trial) -> list[str]:
+    """The secrets that a rescue still lasts for."""
+    secrets = [key for key in _changeable(changes) if SETTINGS[key].is_secret]
+    return [key for key in secrets if trial.is_rescue and key not in trial.chosen]
 
 
 def _hotspot() -> Hotspot:

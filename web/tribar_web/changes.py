@@ -7,8 +7,9 @@ from flask import Blueprint, abort, current_app
 from tribar.log.connection import is_closed
 from tribar.log.folder import delete, logs_in, mark_copied, size_bytes
 from tribar.log.lock import tidying
+from tribar.settings.advice import refusals, warnings
 from tribar.settings.apps import OUTPUTS, Apps
-from tribar.settings.derived import bar_names, bar_offsets_m
+from tribar.settings.derived import alert_limits, bar_names, bar_offsets_m
 from tribar.settings.page_changes import CHANGEABLE
 from tribar_web.guard import own_request
 from tribar_web.guide import finish_guide, steps_left
@@ -68,14 +69,34 @@ def settings() -> dict[str, Any]:
 @routes.post("/api/settings")
 def change_settings() -> dict[str, Any]:
     body, changes = _with_pin(), site().changes()
-    wishes, apps = body.get("settings"), body.get("apps", {})
-    if not (isinstance(wishes, dict) and isinstance(apps, dict)):
-        abort(400, "The request has no settings.")
+    wishes, apps = _wishes(body)
     changes.check(wishes)  # an output's address may name any device, so only apps choose them
     changes.change({**wishes, **_apps().outputs(apps, changes.current())}, CHANGEABLE + OUTPUTS)
     if body.get("guided"):
         finish_guide()
     return settings()
+
+
+@routes.post("/api/settings/check")
+def check() -> dict[str, Any]:
+    """What saving would meet. It changes nothing, and so needs no PIN."""
+    (wishes, apps), changes = _wishes(own_request()), site().changes()
+    refused, current = refusals(changes, wishes, CHANGEABLE), changes.current()
+    valid = {key: value for key, value in wishes.items() if key not in refused}
+    after = changes.after({**valid, **_apps().outputs(apps, current)})
+    return {
+        "refusals": refused,
+        "warnings": warnings(after, [geo["prn"] for geo in site().status()["geos"]]),
+        "changed": [key for key in after if after[key] != current[key]],
+        "alert_limits": alert_limits(after),
+    }
+
+
+def _wishes(body: dict[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    wishes, apps = body.get("settings"), body.get("apps", {})
+    if not (isinstance(wishes, dict) and isinstance(apps, dict)):
+        abort(400, "The request has no settings.")
+    return wishes, apps
 
 
 def _apps() -> Apps:

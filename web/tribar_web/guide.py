@@ -8,16 +8,21 @@ from flask import Blueprint
 
 from tribar.analysis.spacing import last_minute, measured_spacings_m, respaced
 from tribar.appliance.wifi_trial import read_trial
-from tribar.core.fix import MIS_SET
+from tribar.core.fix import MIS_SET, SOLVED_MODES
 from tribar.errors import TribarError
+from tribar.formats.fields import FixRow
 from tribar.formats.saving import write_durably
 from tribar.log.reader import LogReader
+from tribar.settings.advice import misplaced, warnings
 from tribar.settings.derived import bar_offsets_m
 from tribar.settings.page_changes import PageChanges
 from tribar.settings.table import SETTINGS
 from tribar_web.site import site
+from tribar_web.spacing_trials import SpacingTrials
 
 routes = Blueprint("guide", __name__)
+
+_trials = SpacingTrials()
 
 _STEPS = {
     "vehicle": ("bar.vehicle",),
@@ -30,6 +35,7 @@ def steps_left(changes: PageChanges) -> list[str]:
     """Those still at their defaults until the guide is finished, and a spacing found wrong."""
     settings, is_finished = changes.current(), _finished_file().exists()
     is_mis_set = (site().status()["fix"] or {}).get("bar_fault") == MIS_SET
+    is_mis_set |= "bar.offsets_m" in warnings(settings, ())
 
     def is_left(step: str, keys: tuple[str, ...]) -> bool:
         is_untouched = all(settings[key] == SETTINGS[key].default for key in keys)
@@ -64,9 +70,23 @@ def notice() -> dict[str, str]:
 @routes.get("/api/spacing")
 def spacing() -> dict[str, Any]:
     with suppress(TribarError, ValueError):
-        if name := site().recording():
-            log = LogReader(site().folder / name)
-            offsets_m = bar_offsets_m(log.settings(), len(log.receiver_names()))
-            if spacings_m := measured_spacings_m(last_minute(log), len(offsets_m)):
-                return {"spacings_m": spacings_m, "offsets_m": respaced(offsets_m, spacings_m)}
+        if (name := site().recording()) and (measured := _measured(site().folder / name)):
+            return measured
     return {"spacings_m": None, "offsets_m": None}
+
+
+def _measured(path: Path) -> dict[str, Any] | None:
+    log = LogReader(path)
+    names, fixes = log.receiver_names(), last_minute(log)
+    offsets_m = bar_offsets_m(log.settings(), len(names))
+    if spacings_m := measured_spacings_m(fixes, len(names)):
+        return {"spacings_m": spacings_m, "offsets_m": respaced(offsets_m, spacings_m)}
+    # Antennas that give a heading as they are set, but no spacing, are not in line.
+    fits = not misplaced(names, offsets_m) and any(map(_fits_as_set, fixes))
+    if len(names) in (2, 3) and not fits and any(fix["mode"] in SOLVED_MODES for fix in fixes):
+        return _trials.latest(path)
+    return None
+
+
+def _fits_as_set(fix: FixRow) -> bool:
+    return fix["heading_deg"] is not None and not fix["bar_fault"]

@@ -10,13 +10,16 @@ from pathlib import Path
 from tribar.appliance.watch import Watch
 from tribar.appliance.wifi_trial import Trial, end_trial, read_trial, trial_file
 from tribar.errors import TribarError
+from tribar.settings.countries import country_code
 from tribar.settings.derived import log_folder
 from tribar.settings.page_changes import WIFI, PageChanges
 from tribar.settings.table import Settings
 
 NETWORK = ipaddress.ip_network("10.42.0.0/24")
 _ANSWER_S = 1  # for the page's answer to leave on the old network
-_UNKNOWN = Trial({}, is_rescue=False, until_s=0)
+_UNKNOWN = Trial({}, is_rescue=False, from_s=0)
+_NOT_KEPT = "The new Wi-Fi was not kept, so the one before is back."
+_RESCUE_ENDED = "Tribar-setup has closed. Join Tribar's own Wi-Fi again."
 
 
 class Hotspot:
@@ -39,8 +42,8 @@ class Hotspot:
             self.on_air = _UNKNOWN
             if trial:
                 self.message = ""
-            elif before and not (before.is_rescue or self.message):
-                self.message = "The new Wi-Fi was not kept, so the one before is back."
+            elif before and not self.message:
+                self.message = _RESCUE_ENDED if before.is_rescue else _NOT_KEPT
         time.sleep(_ANSWER_S)
         refusal = self._restart()
         # A refused rescue stays, since it also sets the PIN through a cable.
@@ -77,8 +80,8 @@ def write_hotspot(settings: Settings, run: Path) -> None:
     name, password = settings["wifi.name"].encode(), settings["wifi.password"].encode()
     if not (name and password):
         raise TribarError("no hotspot without wifi.name and wifi.password")
-    # Without a country the kernel's world rules hold, which allow channels 1 to 11.
-    country = settings["wifi.country"].upper().replace("UK", "GB")
+    # Without a known country the kernel's world rules hold, which allow channels 1 to 11.
+    country = country_code(settings["wifi.country"])
     lines = [
         "interface=wlan0",
         f"ssid2={name.hex()}",

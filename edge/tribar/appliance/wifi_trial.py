@@ -4,15 +4,16 @@ A trial is a file beside the logs that counts for five minutes, and only in the 
 So neither a power cut nor a file that cannot be deleted makes it last.
 
 Five presses of the button start a trial of settings that everyone knows: the rescue. While it lasts
-the page sets a new password and PIN without the old PIN.
+the page sets a new password and PIN without the old PIN, and it remembers which of them are set.
 """
 
 import json
 import logging
 import time
 from collections import deque
+from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from tribar.appliance.status import Status, stamp, with_age
@@ -31,12 +32,15 @@ _UNDER_WAY_MPS = 5
 
 @dataclass(frozen=True)
 class Trial:
+    """`chosen` names the settings that a rescue has set. They change nothing on the air."""
+
     settings: Settings
     is_rescue: bool
-    until_s: float
+    from_s: float
+    chosen: frozenset[str] = field(default=frozenset(), compare=False)
 
     def left_s(self) -> float:
-        return self.until_s - time.monotonic()
+        return self.from_s + TRIAL_S - time.monotonic()
 
 
 def trial_file(folder: Path) -> Path:
@@ -44,9 +48,19 @@ def trial_file(folder: Path) -> Path:
 
 
 def start_trial(folder: Path, settings: Settings, is_rescue: bool = False) -> None:
-    text = json.dumps({**stamp(), "settings": settings, "is_rescue": is_rescue})
+    _write(folder, {**stamp(), "settings": settings, "is_rescue": is_rescue})
+
+
+def note_chosen(folder: Path, rescue: Trial, keys: Iterable[str]) -> None:
+    """The rescue's time runs on."""
+    began = {**stamp(), "steady_s": rescue.from_s}
+    chosen = sorted({*rescue.chosen, *keys})
+    _write(folder, {**began, "settings": rescue.settings, "is_rescue": True, "chosen": chosen})
+
+
+def _write(folder: Path, stored: dict[str, object]) -> None:
     try:
-        write_durably(trial_file(folder), text)
+        write_durably(trial_file(folder), json.dumps(stored))
     except OSError as error:
         raise TribarError(f"{trial_file(folder)}: cannot save: {cause(error)}") from error
 
@@ -68,7 +82,8 @@ def read_trial(folder: Path) -> Trial | None:
             check(key, value)
         from_s = stored["steady_s"]
         if stored["boot"] == now["boot"] and from_s <= now["steady_s"] < from_s + TRIAL_S:
-            return Trial(settings, stored["is_rescue"] is True, from_s + TRIAL_S)
+            chosen = frozenset(stored.get("chosen", ()))
+            return Trial(settings, stored["is_rescue"] is True, from_s, chosen)
     return None
 
 

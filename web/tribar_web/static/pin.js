@@ -3,14 +3,16 @@
 import { ask, make, show } from "./common.js";
 
 // Settles with the device's answer, or with null if the visitor gives up.
-export function withPin(question, verb, route, body = {}) {
+export const withPin = (question, verb, route, body) => askPin(question, verb, (pin) => ask(route, { ...body, pin }));
+
+export function askPin(question, verb, send, warnings = []) {
   const input = Object.assign(make("input"), { type: "password", inputMode: "numeric", autocomplete: "off", required: true });
   const cancel = Object.assign(make("button", "", "Cancel"), { type: "button" });
   const confirm = make("button", "main", verb);
   const refusal = make("p");
   refusal.setAttribute("role", "alert");
   const label = make("label", "", make("span", "", "PIN"), input);
-  const form = make("form", "", make("h2", "", question), label, refusal, make("div", "buttons", cancel, confirm));
+  const form = make("form", "", make("h2", "", question), ...warnings.map((text) => make("p", "note", text)), label, refusal, make("div", "buttons", cancel, confirm));
   const dialog = document.body.appendChild(make("dialog", "", form));
   ask("/api/settings").then((about) => {
     if (about.demo_pin) show(label.firstChild, `PIN (demo: ${about.demo_pin})`);
@@ -27,7 +29,7 @@ export function withPin(question, verb, route, body = {}) {
       event.preventDefault();
       confirm.disabled = true;
       try {
-        settle(await ask(route, { ...body, pin: input.value }));
+        settle(await send(input.value));
         dialog.close();
       } catch (error) {
         show(refusal, error.message);
@@ -36,5 +38,6 @@ export function withPin(question, verb, route, body = {}) {
       }
     };
     dialog.showModal();
+    dialog.scrollTop = 0; // the warnings before the PIN
   });
 }
