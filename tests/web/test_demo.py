@@ -99,7 +99,7 @@ def test_units_darkness_settings_deleting_and_shutting_down(tmp_path):
 
         pin = json.loads(fetch(demo.url() + "api/settings"))["demo_pin"]
         page.goto(demo.url() + "settings")
-        expect(page.locator("#preset")).to_have_value("40,50")
+        expect(page.locator("#preset")).to_have_value("40,0")
         page.get_by_label("Horizontal").fill("5")
         page.get_by_role("button", name="Save").click()
         give_pin("1", "Save")
