@@ -13,11 +13,12 @@ PIN = "012345"
 SOUND_FIX = {"mode": "sbas", "geometry": "ok", "hpl_m": 10, "vpl_m": 20, "reason": ""}
 
 
-def write_status(folder, fix=None, states=("used",) * 3, **changes):
+def write_status(folder, fix=None, states=("used",) * 3, has_fix=True, **changes):
     receivers = [{"name": f"rx{k}", "state": state} for k, state in enumerate(states)]
     status = {"written": stamp(), "simulated": False, "age_s": 0, "fix": SOUND_FIX | (fix or {})}
     status |= {"receivers": receivers, "satellites": [], "geos": [], "log": None, "warnings": []}
     status |= {"alert_limits": {"horizontal_m": 40, "vertical_m": 50}, **changes}
+    status["fix"] = status["fix"] if has_fix else None
     (folder / "status.json").write_text(json.dumps(status))
 
 

@@ -4,8 +4,10 @@ It worsens at once, and improves only after it has held. So it is never better t
 The page, the LEDs, NMEA and GDL 90 all go by it.
 """
 
+from tribar.appliance.awaited import FOR_SATELLITES, awaited
 from tribar.appliance.ground import AREA_ALARMS
 from tribar.appliance.status import STALE_AFTER_S, Status
+from tribar.core.fix import NO_FIX, ONE_DIRECTION, POSITION_MODES
 from tribar.formats.fields import gps_seconds, why_unusable
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
@@ -16,7 +18,7 @@ _RANKS = {GOOD: 0, DEGRADED: 1, DO_NOT_USE: 2}
 HOLDS_S = {DO_NOT_USE: 3, DEGRADED: 20}
 _TOO_SLOW = "the processor cannot keep up, so the position is old"
 _NOTHING_NEW = "no measurements are coming from the receivers in time"
-_DOUBTS = {"interference": "there may be interference", "wiring": "two cables are swapped"}
+_INTERFERENCE = "there may be interference"
 
 
 class Hold:
@@ -77,31 +79,53 @@ def verdict(status: Status) -> tuple[str, str]:
 
 
 def _of_the_moment(status: Status) -> tuple[str, str]:
-    fix, receivers = status["fix"], status["receivers"]
+    """The gravest cause is named first, ahead of what may only be its effect."""
+    fix, warned = status["fix"], {warning["kind"] for warning in status["warnings"]}
     if not status["running"]:
         return DO_NOT_USE, "the solver is not running"
-    if fix is None and any(receiver["state"] == "starting" for receiver in receivers):
-        return DO_NOT_USE, "the receivers are starting"
     if status["stale"]:
-        is_slow = any(warning["kind"] == "slow" for warning in status["warnings"])
-        return DO_NOT_USE, _TOO_SLOW if is_slow else _NOTHING_NEW
+        return DO_NOT_USE, _why_stale(status, is_slow="slow" in warned)
     if why := why_unusable(fix):
-        return DO_NOT_USE, why
+        if fix["mode"] not in POSITION_MODES:
+            why = awaited(status) or why
+        is_jammed = "interference" in warned and fix.get("bar_fault") != ONE_DIRECTION
+        return DO_NOT_USE, f"{_INTERFERENCE}; {why}" if is_jammed else why
+    if reasons := [each for each in (_doubt(status, warned), _shortfall(status)) if each]:
+        return DEGRADED, "; ".join(reasons)
+    agreement = ", and the receivers agree" if len(status["receivers"]) > 1 else ""
+    return GOOD, f"SBAS bounds the error{agreement}"
+
+
+def _why_stale(status: Status, is_slow: bool) -> str:
+    states = {receiver["state"] for receiver in status["receivers"]}
+    if status["fix"] is None and "starting" in states:
+        return "the receivers are starting"
+    if is_slow:
+        return _TOO_SLOW
+    return FOR_SATELLITES if status["fix"] is None and NO_FIX in states else _NOTHING_NEW
+
+
+def _doubt(status: Status, warned: set[str]) -> str:
+    """Why even a position within its bound may be wrong."""
+    if "interference" in warned:
+        return _INTERFERENCE
+    if (status.get("monitor") or {}).get("state") in AREA_ALARMS:
+        return "the ground monitor finds errors in this area"
+    return "two cables are swapped" if "wiring" in warned else ""
+
+
+def _shortfall(status: Status) -> str:
+    """The first check that a usable position lacks."""
+    fix, receivers = status["fix"], status["receivers"]
     if fix["mode"] != "sbas" or fix["hpl_m"] is None:
-        return DEGRADED, f"no error bound ({fix['reason']})"
+        return f"no error bound ({awaited(status)})"
     limits = status["alert_limits"]
     if fix["hpl_m"] > limits["horizontal_m"] or 0 < limits["vertical_m"] < fix["vpl_m"]:
-        return DEGRADED, "the error bound is wider than the alert limit"
+        return "the error bound is wider than the alert limit"
     if missing := [receiver["name"] for receiver in receivers if receiver["state"] != "used"]:
-        return DEGRADED, f"working without {', '.join(missing)}"
+        return f"working without {', '.join(missing)}"
     if fix.get("bar_fault"):
-        return DEGRADED, "the antennas are not where they are set"
+        return "the antennas are not where they are set"
     if len(receivers) > 1 and fix["geometry"] != "ok":
-        return DEGRADED, "the receivers could not be checked against each other"
-    if (status.get("monitor") or {}).get("state") in AREA_ALARMS:
-        return DEGRADED, "the ground monitor finds errors in this area"
-    for warning in status["warnings"]:
-        if warning["kind"] in _DOUBTS:
-            return DEGRADED, _DOUBTS[warning["kind"]]
-    agreement = ", and the receivers agree" if len(receivers) > 1 else ""
-    return GOOD, f"SBAS bounds the error{agreement}"
+        return "the receivers could not be checked against each other"
+    return ""
