@@ -7,6 +7,8 @@ from flask import Flask, Response, abort, jsonify, request
 from werkzeug.exceptions import HTTPException
 
 from tribar import __version__
+from tribar.analysis.publishing import page_text
+from tribar.appliance.awaited import checklist
 from tribar.appliance.status import status_file
 from tribar.appliance.stick_status import read_stick
 from tribar.appliance.verdict import verdict
@@ -39,6 +41,7 @@ def create_app(site: Site) -> Flask:
             "version": __version__,
             "verdict": word,
             "verdict_reason": reason,
+            "steps_to_bound": checklist(current),
             "stick": read_stick(status_file(site.settings)),
             "demo_faults": list(site.demo.faults.items()) if site.demo else None,
         }
@@ -54,7 +57,8 @@ def create_app(site: Site) -> Flask:
         message, code = _explained(error)
         message = message.replace(f"{site.folder.absolute()}/", "")
         if "text/html" in request.headers.get("Accept", ""):  # a person has followed a link
-            return Response(message, mimetype="text/plain"), code
+            view = reports.asked_view()
+            return reports.as_page(page_text("refusal.html", message=message, view=view)), code
         return jsonify(error=message), code
 
     for kind in (HTTPException, TribarError, OSError):

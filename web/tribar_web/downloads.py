@@ -22,6 +22,7 @@ from tribar.log.connection import is_closed
 from tribar.log.folder import MEGABYTE, free_bytes, size_bytes
 from tribar.log.lock import copying
 from tribar.log.reader import LogReader
+from tribar_web.downloaded import note_download, version_of
 from tribar_web.site import site
 
 routes = Blueprint("downloads", __name__)
@@ -115,8 +116,8 @@ def take_slot(log: Path, stack: ExitStack) -> None:
 
 def _database(log: Path, stack: ExitStack) -> Response:
     file: IO[bytes]
-    if is_closed(log) or not _opens(log):
-        file, version = log.open("rb"), f"{log.stat().st_size:x}-{log.stat().st_mtime_ns:x}"
+    if is_own_file := is_closed(log) or not _opens(log):
+        file, version = log.open("rb"), version_of(log)
     else:
         file, version = _snapshot.open(log, request.if_range.etag)
     size = os.fstat(stack.enter_context(file).fileno()).st_size
@@ -124,7 +125,16 @@ def _database(log: Path, stack: ExitStack) -> Response:
     response.content_length = size
     response.set_etag(version)
     response.make_conditional(request, accept_ranges=True, complete_length=size)
+    part = response.content_range
+    is_resumed = request.if_range.etag == version and part.stop == size
+    if is_own_file and (response.status_code == 200 or is_resumed):
+        response.response = _noted_at_end(log, response.iter_encoded())
     return response
+
+
+def _noted_at_end(log: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
+    yield from pieces
+    note_download(log)
 
 
 def _opens(log: Path) -> bool:

@@ -1,21 +1,21 @@
 """The list of logs, each one's trip, and the last minutes of the current one."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from flask import Blueprint
+from flask import Blueprint, request
 
 from tribar.analysis.trip import last_minutes, summarise
 from tribar.errors import TribarError
-from tribar.export.catalogue import entry_of
+from tribar.export.catalogue import Entry, entry_of
 from tribar.formats.names import EXPORT_FORMATS
 from tribar.log.connection import is_closed
 from tribar.log.folder import MEGABYTE, free_bytes, is_copied, logs_in, size_bytes
 from tribar.log.reader import LogReader
 from tribar.log.titles import read_title
+from tribar_web.downloaded import download_key, version_of, whole_downloads
 from tribar_web.downloads import found_damage
 from tribar_web.site import site
 
@@ -23,37 +23,46 @@ routes = Blueprint("logs", __name__)
 
 # Reading this much takes about as long as the summary. A download checks any log.
 _CHECKED_BYTES = 20 * MEGABYTE
-_Reading = Callable[[Path], Any]
+_REMEMBERED_TRIPS = 1024
+# By folder. It holds just the logs of the last listing, so it fits a card with any number of them.
+_entries: dict[Path, dict[tuple[Path, str], Entry]] = {}
 
 
 @routes.get("/api/logs")
 def listed() -> dict[str, Any]:
-    logs, recording = [], site().recording()
-    for log in reversed(logs_in(site().folder)):
+    """With `quick`, it leaves out what only opening each log tells."""
+    folder, recording = site().folder, site().recording()
+    downloads, logs = whole_downloads(folder), []
+    for log in reversed(logs_in(folder)):
         with suppress(FileNotFoundError):  # just deleted
-            if size_bytes(log):
-                entry = _read(entry_of, log)
+            if size := size_bytes(log):
                 logs.append(
                     {
                         "name": log.name,
                         "title": read_title(log),
-                        "copy_name": entry.copy_name,
-                        "rows": entry.rows,
-                        "size_bytes": entry.size_bytes,
+                        "size_bytes": size,
                         "closed": is_closed(log),
                         "copied": is_copied(log),
+                        "downloaded": download_key(log) in downloads,
                         "recording": log.name == recording,
                     }
                 )
-    free_mb = free_bytes(site().folder) // MEGABYTE
+    if not request.args.get("quick"):
+        logs = _with_entries(folder, logs)
+    free_mb = free_bytes(folder) // MEGABYTE
     return {"logs": logs, "formats": list(EXPORT_FORMATS), "free_mb": free_mb}
 
 
 @routes.get("/api/logs/<name>")
 def trip(name: str) -> Any:
     log = site().log(name)
-    summary = _read(_trip, log)
-    return {**summary, "damage": found_damage(log) or summary["damage"]}
+    summary = _remembered_trip(log, version_of(log)) if is_closed(log) else _trip(log)
+    return {
+        **summary,
+        "damage": found_damage(log) or summary["damage"],
+        "copied": is_copied(log),
+        "downloaded": download_key(log) in whole_downloads(log.parent),
+    }
 
 
 @routes.get("/api/history")
@@ -64,6 +73,22 @@ def history() -> dict[str, Any]:
     return {"fixes": []}
 
 
+def _with_entries(folder: Path, logs: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    known, kept, found = _entries.get(folder, {}), {}, []
+    for log in logs:
+        with suppress(FileNotFoundError):
+            path = folder / log["name"]
+            key = path, version_of(path)
+            if log["closed"]:
+                entry = kept[key] = known.get(key) or entry_of(path)
+            else:
+                entry = entry_of(path)
+            opened = {"copy_name": entry.copy_name, "rows": entry.rows}
+            found.append(log | opened | {"size_bytes": entry.size_bytes})
+    _entries[folder] = kept
+    return found
+
+
 def _trip(log: Path) -> dict[str, Any]:
     reader = LogReader(log)
     if size_bytes(log) <= _CHECKED_BYTES:
@@ -71,11 +96,6 @@ def _trip(log: Path) -> dict[str, Any]:
     return summarise(reader)
 
 
-def _read(reading: _Reading, log: Path) -> Any:
-    version = log.stat().st_size, log.stat().st_mtime_ns
-    return _remembered(reading, log, version) if is_closed(log) else reading(log)
-
-
-@lru_cache(maxsize=1024)
-def _remembered(reading: _Reading, log: Path, _version: object) -> Any:
-    return reading(log)
+@lru_cache(maxsize=_REMEMBERED_TRIPS)
+def _remembered_trip(log: Path, _version: str) -> dict[str, Any]:
+    return _trip(log)

@@ -1,10 +1,14 @@
 """A trip's name, and its report."""
 
+import json
 from contextlib import ExitStack
 from typing import Any
 
-from flask import Blueprint, Response
+from flask import Blueprint, Response, request
 
+from tribar.analysis.brief import brief_page, logged_figures
+from tribar.analysis.view import View
+from tribar.log.reader import LogReader
 from tribar.log.titles import read_title, write_title
 from tribar_web.downloads import made_apart, take_slot
 from tribar_web.guard import own_request
@@ -26,8 +30,25 @@ def report(name: str) -> Response:
     log = site().log(name)
     with ExitStack() as stack:
         take_slot(log, stack)
-        pieces = made_apart(log, stack, "report", "--brief", "--html=-")
-        response = Response(b"".join(pieces), mimetype="text/html")
+        if (reader := LogReader(log)).counts["fixes"]:
+            figures = json.loads(b"".join(made_apart(log, stack, "report", "--brief", "--json=-")))
+        else:  # which the command refuses, although its events tell the owner why
+            figures = logged_figures(reader)
+    return as_page(brief_page(figures, asked_view()))
+
+
+def asked_view() -> View:
+    """What makes no sense in the address is left at its default."""
+    theme, offset_min = request.args.get("theme"), request.args.get("utc_offset_min", 0, type=int)
+    return View(
+        theme=theme if theme in ("light", "dark") else "",
+        is_aviation=request.args.get("units") == "aviation",
+        utc_offset_min=offset_min if abs(offset_min) < 24 * 60 else 0,
+    )
+
+
+def as_page(html: str) -> Response:
+    response = Response(html.encode(errors="replace"), mimetype="text/html")
     response.headers["Content-Security-Policy"] = (
         "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
     )

@@ -4,14 +4,18 @@ import math
 from array import array
 from collections import Counter
 from statistics import median
+from typing import Any
 
+from tribar.analysis.publishing import page_text
 from tribar.analysis.record import record
-from tribar.analysis.statistics import Figures
 from tribar.analysis.trip import summarise
+from tribar.analysis.view import View
 from tribar.analysis.words import counted, duration, share
 from tribar.errors import TribarError
 from tribar.formats.fields import FixRow, is_usable
 from tribar.log.reader import LogReader
+
+Figures = dict[str, Any]  # that of `statistics` would load numpy into the page's process
 
 _COLUMNS = 300  # of a plot over time, each with the worst of its fixes
 _TRACK_POINTS = 2000
@@ -20,61 +24,77 @@ _PLOTTED = {"accuracy_h_m": "Estimated accuracy, horizontal", "hpl_m": "Error bo
 
 
 def brief_figures(log: LogReader) -> Figures:
+    figures = logged_figures(log)
+    if not figures["modes"]:
+        raise TribarError(f"{log.path}: holds no fix")
+    return figures
+
+
+def brief_page(figures: Figures, view: View) -> str:
+    """For the phone. The file that the command writes is in metres and UTC, and has no links."""
+    return page_text("brief.html", **figures | {"summary": _summary(figures, view)}, view=view)
+
+
+def logged_figures(log: LogReader) -> Figures:
     modes: Counter[str] = Counter()
     values = {name: array("f") for name in _PLOTTED}
     worst = {name: [0.0] * _COLUMNS for name in _PLOTTED}
     track: list[FixRow | None] = []  # None where it breaks
-    count, usable, first, last = log.counts["fixes"], 0, None, None
-    for k, last in enumerate(log.fixes()):
-        first = first or last
-        modes[last["mode"]] += 1
-        if not is_usable(last):
+    count, usable, end = log.counts["fixes"], 0, None
+    for k, fix in enumerate(log.fixes()):
+        modes[fix["mode"]] += 1
+        if not is_usable(fix):
             track += [None] * bool(track and track[-1])
             continue
-        usable += 1
+        usable, end = usable + 1, fix
         if k % (count // _TRACK_POINTS + 1) == 0:
-            track.append({key: last[key] for key in ("lat_deg", "lon_deg")})
-        for name in (name for name in _PLOTTED if last[name] is not None):
+            track.append({key: fix[key] for key in ("lat_deg", "lon_deg")})
+        for name in (name for name in _PLOTTED if fix[name] is not None):
             column = min(k * _COLUMNS // count, _COLUMNS - 1)
-            values[name].append(last[name])
-            worst[name][column] = max(worst[name][column], last[name])
-    if not (first and last):
-        raise TribarError(f"{log.path}: holds no fix")
-    trip = summarise(log) | {"name": log.path.name, "end_utc": last["utc"]}
-    medians_m = {name: median(each) for name, each in values.items() if each}
-    return {
-        "summary": _summary(trip, medians_m, len(values["hpl_m"]), usable, modes.total()),
+            values[name].append(fix[name])
+            worst[name][column] = max(worst[name][column], fix[name])
+    trip = summarise(log) | {"name": log.path.name}
+    figures = {
         "cautions": [f"{damage[0].upper()}{damage[1:]}." for damage in [log.damage] if damage]
         + ["The receivers were simulated."] * bool(trip["simulated"]),
         "trip": trip,
         "modes": dict(modes),
-        "map": _map(track, log.marked_fixes()),
+        "usable_epochs": usable,
+        "bounded_epochs": len(values["hpl_m"]),
+        "median_m": {name: median(each) for name, each in values.items() if each},
+        "map": _map(track, end, log.marked_fixes()) if end else None,
         "worst_m": {title: worst[name] for name, title in _PLOTTED.items() if values[name]},
         **record(log, log.settings(), log.events()),
     }
+    return {"summary": _summary(figures, View()), **figures}
 
 
-def _summary(
-    trip: Figures, medians_m: dict[str, float], bounded: int, usable: int, epochs: int
-) -> list[str]:
-    receivers, distance_km = counted(len(trip["receivers"]), "receiver"), trip["distance_m"] / 1000
+def _summary(figures: Figures, view: View) -> list[str]:
+    trip, median_m, epochs = figures["trip"], figures["median_m"], sum(figures["modes"].values())
+    if not epochs:
+        return ["The receivers gave no fix. The events below may say why."]
+    receivers, distance_m = counted(len(trip["receivers"]), "receiver"), trip["distance_m"]
     sentences = [
-        f"{duration(trip['duration_s'])} over {distance_km:.1f} km, with {receivers}.",
-        f"There was a usable position in {share(usable / epochs)} of the epochs.",
-        f"The error was bounded in {share(bounded / epochs)} of them, typically to"
-        f" {medians_m['hpl_m']:.0f} m horizontally."
-        if bounded
+        f"{duration(trip['duration_s'])} over {view.distance(distance_m)}, with {receivers}.",
+        f"There was a usable position in {share(figures['usable_epochs'] / epochs)} of the epochs.",
+        f"The error was bounded in {share(figures['bounded_epochs'] / epochs)} of them, typically"
+        f" to {view.length(median_m['hpl_m'], 0)} horizontally."
+        if figures["bounded_epochs"]
         else "The error was never bounded.",
     ]
-    if accuracy_m := medians_m.get("accuracy_h_m"):
-        sentences.append(f"The estimated accuracy was typically {accuracy_m:.2f} m horizontally.")
+    if accuracy_m := median_m.get("accuracy_h_m"):
+        accuracy = view.length(accuracy_m, 2)
+        sentences.append(f"The estimated accuracy was typically {accuracy} horizontally.")
+    if trip["left_out_s"]:
+        sentences.append(
+            f"The duration leaves out {duration(trip['left_out_s'])}, where the log's time jumps."
+        )
     return sentences
 
 
-def _map(track: list[FixRow | None], marked: list[FixRow]) -> Figures | None:
+def _map(track: list[FixRow | None], end: FixRow, marked: list[FixRow]) -> Figures:
     """As an SVG path in a square, with north up."""
-    if not (placed := [fix for fix in track if fix]):
-        return None
+    placed = [fix for fix in (*track, end) if fix]
     origin = placed[0]
 
     def metres(fix: FixRow) -> tuple[float, float]:
@@ -95,5 +115,6 @@ def _map(track: list[FixRow | None], marked: list[FixRow]) -> Figures | None:
         "width_m": width_m,
         "path": "".join("ML"[bool(a)] + "{} {}".format(*point(b)) for a, b in steps if b),
         "start": point(origin),
+        "end": point(end),
         "marks": [[*point(fix), fix["utc"]] for fix in marked if fix["lat_deg"] is not None],
     }

@@ -4,7 +4,6 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tribar.analysis.statistics import Figures
 from tribar.core.fixed.units import MILLISECOND, WEEK
 from tribar.core.gpstime import known_leap_seconds
 from tribar.formats.calendar import iso_8601
@@ -34,7 +33,7 @@ STUDIES = {
 
 def record(
     log: LogReader | None, settings: Settings, events: Iterable[Mapping[str, Any]]
-) -> Figures:
+) -> dict[str, Any]:
     """Every mark is listed, but only the first events of each other kind."""
     counts: Counter[str] = Counter()
     listed = []
@@ -42,10 +41,13 @@ def record(
         counts[kind := event["kind"]] += 1
         if kind == "mark" or counts[kind] <= _LISTED_OF_A_KIND:
             listed.append({"utc": _utc(event), "kind": kind, "message": event["message"]})
+    marks = [event for event in listed if event["kind"] == "mark"]
+    places = log.marked_fixes() if log else []
+    placed = {fix["utc"] for fix in places if fix["lat_deg"] is not None}
     return {
         "title": read_title(log.path) if log else "",
         "recorded_by_version": log.about("version") if log else None,
-        "marks": [event for event in listed if event["kind"] == "mark"],
+        "marks": [mark | {"placed": mark["utc"] in placed if log else None} for mark in marks],
         "events": [event for event in listed if event["kind"] != "mark"],
         "unlisted_events": counts.total() - len(listed),
         "settings": {

@@ -20,19 +20,22 @@ _HISTORY_FIELDS = (
 
 def summarise(log: LogReader) -> dict[str, Any]:
     count = log.counts["fixes"]
-    fixes = log.fixes_at([*range(1, count, count // _SAMPLES + 1), count])
+    fixes = _dated(log.fixes_at([*range(1, count, count // _SAMPLES + 1), count]))
     placed = [fix for fix in fixes if is_usable(fix)]
-    # A receiver may start with a false date, which is no part of the duration.
-    steps_s = [gps_seconds(b) - gps_seconds(a) for a, b in pairwise(fixes)]
+    duration_s = sum(_step_s(a, b) for a, b in pairwise(fixes))
+    span_s = gps_seconds(fixes[-1]) - gps_seconds(fixes[0]) if fixes else 0
     track = placed[:: len(placed) // _TRACK_POINTS + 1] + placed[-1:]
     return {
-        "start_utc": (placed or fixes)[0]["utc"] if fixes else None,
-        "duration_s": round(sum(step_s for step_s in steps_s if 0 < step_s < _MAX_STEP_S)),
+        "start_utc": fixes[0]["utc"] if fixes else None,
+        "end_utc": fixes[-1]["utc"] if fixes else None,
+        "duration_s": round(duration_s),
+        "left_out_s": max(0, round(span_s - duration_s)),
         "distance_m": round(sum(_travelled_m(a, b) for a, b in pairwise(placed))),
         "track": [[round(fix["lat_deg"], 6), round(fix["lon_deg"], 6)] for fix in track],
         "receivers": log.receiver_names(),
         "simulated": log.settings().get("receivers.simulated", False),
         "stage": fixes[0]["stage"] if fixes else None,
+        "marks": log.mark_count(),
         "damage": log.damage,
     }
 
@@ -42,6 +45,26 @@ def last_minutes(log: LogReader) -> list[dict[str, Any]]:
     last, rate_hz = log.counts["fixes"], log.settings().get("receivers.rate_hz", 1)
     fixes = log.fixes_at(range(last, last - _HISTORY_S * rate_hz, -rate_hz))
     return [{name: fix[name] for name in _HISTORY_FIELDS} for fix in fixes]
+
+
+def _dated(fixes: list[FixRow]) -> list[FixRow]:
+    """Without those beyond a jump in time at either end, which a receiver's false date makes.
+
+    Fixes without a position belong to the trip if their time runs on into one that has.
+    """
+    placed = [k for k, fix in enumerate(fixes) if is_usable(fix)] or [len(fixes) - 1]
+    first, last = placed[0], placed[-1]
+    while first > 0 and _step_s(fixes[first - 1], fixes[first]):
+        first -= 1
+    while last < len(fixes) - 1 and _step_s(fixes[last], fixes[last + 1]):
+        last += 1
+    return fixes[first : last + 1]
+
+
+def _step_s(a: FixRow, b: FixRow) -> float:
+    """Zero for a jump."""
+    step_s = gps_seconds(b) - gps_seconds(a)
+    return step_s if 0 < step_s < _MAX_STEP_S else 0
 
 
 def _travelled_m(a: FixRow, b: FixRow) -> float:
