@@ -17,18 +17,31 @@ _FLAGS = [
 
 
 @contextmanager
-def phone(**options):
-    """A page. An error in its scripts, or anything that its policy refuses, fails the test."""
-    chromium = tool("chromium")
+def chromium():
+    path = tool("chromium")
     expect.set_options(timeout=1000 * PATIENCE_S)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=_FLAGS)
-        size = {"width": WIDTH, "height": HEIGHT}
-        page = browser.new_context(viewport=size, is_mobile=True, **options).new_page()
+        browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def page_in(browser, **options):
+    """A page. An error in its scripts, or anything that its policy refuses, fails the test."""
+    size = {"width": WIDTH, "height": HEIGHT}
+    with browser.new_context(viewport=size, is_mobile=True, **options) as context:
+        page = context.new_page()
         page.set_default_timeout(1000 * PATIENCE_S)
         errors = []
         page.on("pageerror", lambda error: errors.append(error))
         page.on("console", lambda line: "Security Policy" in line.text and errors.append(line.text))
         yield page
-        browser.close()
-        assert errors == []
+    assert errors == []
+
+
+@contextmanager
+def phone(**options):
+    """A page in a browser of its own."""
+    with chromium() as browser, page_in(browser, **options) as page:
+        yield page

@@ -1,11 +1,12 @@
-// For an owner whose eyes are on the road: a sound when the verdict worsens, marks, and a lit screen.
+// For an owner whose eyes are on the road: a sound when the verdict worsens, and a lit screen.
 
-import { ask, choice, element, make, show } from "./common.js";
+import { choice, element, make } from "./common.js";
 
 const RANKS = { good: 0, degraded: 1, "do-not-use": 2 };
 const BEEPS = [[660], [660, 440], [990, 990, 990]]; // Hz, by rank
 let audio = null;
 let lastRank = Infinity;
+let wasTapped = false; // since the sound last worked
 
 function beep(rank) {
   if (audio?.state !== "running") return; // or it would sound later, when it is no longer true
@@ -19,9 +20,10 @@ function beep(rank) {
 
 export function sound(verdict) {
   if (RANKS[verdict] > lastRank) beep(RANKS[verdict]);
-  lastRank = RANKS[verdict];
+  lastRank = RANKS[verdict] ?? lastRank;
   // A browser plays nothing until the page has been touched.
   element("muted").hidden = !audio || audio.state === "running";
+  if (audio?.state === "running") wasTapped = false;
 }
 
 // A page that has slept finds its values old, which is no news.
@@ -34,14 +36,15 @@ choice("sound", false, (on) => {
 });
 element("sound").addEventListener("click", () => audio?.resume().then(() => beep(0)));
 
-let markTimer;
-element("mark").onclick = async ({ target }) => {
-  clearTimeout(markTimer);
-  target.disabled = true;
-  show(target, await ask("/api/mark", {}, 4000).then(() => "✓ Set", () => "Failed"));
-  target.disabled = false;
-  markTimer = setTimeout(() => show(target, "Mark"), 3000);
-};
+// The tap that the page has asked for allows the sound, also if it lands on the sound's own button.
+addEventListener("click", (event) => {
+  if (event.target.id === "sound" && !element("muted").hidden && !wasTapped) {
+    event.stopPropagation();
+    audio.resume().then(() => beep(0));
+  }
+  wasTapped = true;
+  audio?.resume();
+}, { capture: true });
 
 // Plain HTTP has no wake lock, but Chromium also stays awake for a live video that is in sight.
 function stayAwake() {
@@ -54,6 +57,5 @@ function stayAwake() {
   video.play().catch(() => {});
 }
 
-addEventListener("click", () => audio?.resume());
 document.addEventListener("visibilitychange", stayAwake);
 stayAwake();

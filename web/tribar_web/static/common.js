@@ -19,7 +19,7 @@ export function progress(fraction) {
   return Object.assign(make("progress"), { value: fraction || 0 });
 }
 
-// Settles with the answer, or fails with words for the visitor.
+// Settles with the answer, or fails with words for the visitor and, if it is a refusal, its `status`.
 export async function ask(route, body, patienceMs = 30000) {
   const post = { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const giveUp = new AbortController();
@@ -33,7 +33,7 @@ export async function ask(route, body, patienceMs = 30000) {
   } finally {
     clearTimeout(timer);
   }
-  if (!response.ok) throw new Error(answer.error);
+  if (!response.ok) throw Object.assign(new Error(answer.error), { status: response.status });
   return answer;
 }
 
@@ -63,8 +63,8 @@ export function choice(name, initial, apply) {
   };
 }
 
-const METRIC = { length: [1, "m"], speed: [3.6, "km/h"], distance: [1e-3, "km"] };
-const AVIATION = { length: [1 / 0.3048, "ft"], speed: [3600 / 1852, "kt"], distance: [1 / 1852, "NM"] };
+const METRIC = { short: [100, "cm"], length: [1, "m"], speed: [3.6, "km/h"], distance: [1e-3, "km"] };
+const AVIATION = { short: [1 / 0.0254, "in"], length: [1 / 0.3048, "ft"], speed: [3600 / 1852, "kt"], distance: [1 / 1852, "NM"] };
 export let aviation = false;
 
 export const unit = (kind) => (aviation ? AVIATION : METRIC)[kind];

@@ -4,7 +4,6 @@ import { element, make, progress, show, SYSTEMS, unit } from "./common.js";
 import { drawOverTime, drawSky, drawTrack } from "./plots.js";
 
 export const HISTORY_S = 300;
-const NEEDED_SATELLITES = 4;
 
 export const secondsOf = (fix) => fix.gps_week * 604800 + fix.gps_tow_s;
 const number = (value, unitName) => (value == null ? "–" : `${Math.round(value)}${unitName}`);
@@ -14,31 +13,23 @@ function showRows(id, rows, otherwise) {
   element(id).replaceChildren(...shown.map((cells) => make("tr", "", ...cells.map((cell) => make("td", "", cell)))));
 }
 
-function showWarnings(status) {
-  const messages = [
-    ...status.receivers.filter((each) => each.message).map((each) => `${each.name}: ${each.message}`),
-    ...status.warnings.filter((each) => each.kind !== "stick").map((each) => each.message),
+function showWarnings({ receivers, warnings }) {
+  const all = [
+    ...warnings.filter((each) => each.kind !== "stick"),
+    ...receivers.filter((each) => each.message).map((each) => ({ ...each, message: `${each.name}: ${each.message}` })),
   ];
-  element("trouble").hidden = !messages.length;
-  element("warnings").replaceChildren(...messages.map((message) => make("li", "", message)));
+  element("trouble").hidden = !all.length;
+  element("warnings").replaceChildren(...all.map((each) => make("li", "", each.message)));
+  // The log has a banner of its own, and a note on a receiver that works can wait.
+  const pressing = all.filter((each) => each.kind !== "log" && each.state !== "used");
+  element("look").hidden = !pressing.length;
+  show(element("look"), `⚠ ${pressing.length > 1 ? `${pressing.length} warnings: ` : ""}${pressing[0]?.message ?? ""}`);
 }
 
-function showStartUp({ running, fix, receivers, satellites, geos }) {
-  element("starting").hidden = !running || fix?.mode === "sbas";
-  const best = (key) => Math.max(0, ...geos.map((geo) => geo[key]));
-  const gps = satellites.filter((each) => each.system === "gps"); // SBAS covers no other
-  const steps = [
-    ["Receivers sending", receivers.filter((each) => ["used", "excluded", "no-fix"].includes(each.state)).length, receivers.length],
-    ["GPS satellites tracked", gps.length, NEEDED_SATELLITES],
-    ["Orbits known", gps.filter((each) => !each.reason.includes("ephemeris")).length, NEEDED_SATELLITES],
-    ["SBAS heard", geos.length, 1],
-    ["Satellites corrected", best("corrected"), NEEDED_SATELLITES],
-    ["Satellites protected", best("protected"), NEEDED_SATELLITES],
-  ];
-  element("steps").replaceChildren(...steps.map(([label, count, needed]) => {
-    const words = count >= needed ? `✓ ${label}: ${count}` : `○ ${label}: ${count} of ${needed}`;
-    return make("li", "", words, progress(count / needed));
-  }));
+function showStartUp(steps) {
+  element("starting").hidden = !steps.length;
+  element("steps").replaceChildren(...steps.map(({ label, count, needed }) =>
+    (count >= needed ? make("li", "", `✓ ${label}: ${count}`) : make("li", "", `○ ${label}: ${count} of ${needed}`))));
 }
 
 function showBoard({ board, log, monitor }) {
@@ -68,7 +59,7 @@ function showSatellites(satellites) {
 
 export function showDetails(status) {
   showWarnings(status);
-  showStartUp(status);
+  showStartUp(status.steps_to_bound ?? []);
   showBoard(status);
   drawSky(element("sky"), status.satellites, status.geos, status.fix ?? {});
   showSatellites(status.satellites);
@@ -81,7 +72,7 @@ export function showDetails(status) {
     [each.model, each.baud && `${each.baud} baud`, `${each.tracked ?? 0} tracked`, each.damaged_frames && `${each.damaged_frames} damaged frames`]
       .filter(Boolean).join(", "),
   ]), "None");
-  show(element("utc"), status.fix?.utc ? `now ${status.fix.utc.slice(11, 19)} UTC` : "");
+  show(element("utc"), status.utc ? `now ${status.utc.slice(11, 19)} UTC` : "");
   showRows("events", (status.events ?? []).map((event) => [
     event.utc?.slice(11, 19) ?? "–",
     { mode: "Mode ", geometry: "Bar check: " }[event.kind]?.concat(event.message) ?? event.message,
@@ -99,5 +90,5 @@ export function showHistory(fixes) {
   drawTrack(element("track"), spaced.map((fix) => (isUsable(fix) ? [fix.lat_deg, fix.lon_deg] : null)), true);
   drawOverTime(element("accuracy-plot"), [series("accuracy_h_m", factor), series("accuracy_v_m", factor)], HISTORY_S, name);
   drawOverTime(element("levels-plot"), [series("hpl_m", factor), series("vpl_m", factor)], HISTORY_S, name);
-  drawOverTime(element("closure-plot"), [series("closure_m", 1)], HISTORY_S, "m");
+  drawOverTime(element("closure-plot"), [series("closure_m", factor)], HISTORY_S, name);
 }

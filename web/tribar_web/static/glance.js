@@ -1,8 +1,8 @@
 // The first screen: verdict, accuracy, position, error bounds and the bar.
 
-import { aviation, element, make, measure, show, SYSTEMS } from "./common.js";
+import { aviation, element, make, measure, show, SYSTEMS, unit } from "./common.js";
 
-const WORDS = { good: "Good", degraded: "Degraded", "do-not-use": "Do not use" };
+const WORDS = { good: "Good", degraded: "Degraded", "do-not-use": "Do not use", unknown: "Unknown" };
 const MODES = {
   sbas: "the worst case, by SBAS", "sbas-open": "SBAS without integrity", gps: "without SBAS",
   receiver: "the receivers' own fixes", coast: "coasting", none: "no position",
@@ -40,7 +40,9 @@ function showAccuracy(fix) {
 // The bar's end is the alert limit. Bounds are rounded up, so that they stay bounds.
 function showLevel(id, boundM, limitM) {
   const over = boundM != null && limitM > 0 && boundM > limitM;
-  const limit = limitM ? `${over ? ", over" : " of"} ${measure(limitM, "length", limitM % 1 && !aviation ? 1 : 0)}` : ", no limit";
+  // The rounded figures must compare as the true ones do.
+  const round = over ? Math.floor : (value) => Math.max(Math.round(value), Math.ceil((value * boundM) / limitM));
+  const limit = limitM ? `${over ? ", over" : " of"} ${measure(limitM, "length", limitM % 1 && !aviation ? 1 : 0, round)}` : ", no limit";
   const bound = measure(boundM, "length", aviation ? 0 : 1, Math.ceil);
   element(id).classList.toggle("over", over);
   show(element(id).querySelector("b"), boundM == null ? "no bound" : bound + limit);
@@ -57,9 +59,10 @@ function showAttitude(fix, receivers) {
 function showBar(fix, receivers) {
   const words = BAR_FAULTS[fix.bar_fault] ?? { ok: fix.excluded ? "agrees again" : "agrees", fault: "DISAGREES" }[fix.geometry] ?? "not checked";
   element("geometry").className = fix.geometry ?? "";
-  const spacings = fix.spacings_m ? fix.spacings_m.split(" ").map((metres) => Math.round(100 * metres)) : [];
-  const closure = spacings.length > 1 ? `${(100 * fix.closure_m).toFixed(1)} cm` : `${fix.closure_m?.toFixed(2)} m`;
-  const parts = [words, spacings.length && `${spacings.join(" + ")} cm`, fix.closure_m != null && `closure ${closure}`];
+  const [factor, name] = unit("short");
+  const spacings = fix.spacings_m ? fix.spacings_m.split(" ").map((metres) => Math.round(factor * metres)) : [];
+  const closure = spacings.length > 1 ? measure(fix.closure_m, "short", 1) : measure(fix.closure_m, "length", aviation ? 1 : 2);
+  const parts = [words, spacings.length && `${spacings.join(" + ")} ${name}`, fix.closure_m != null && `closure ${closure}`];
   show(element("geometry"), parts.filter(Boolean).join(", "));
   element("bar").replaceChildren(...receivers.map((receiver) => {
     const [look, sign, state] = STATES[receiver.state] ?? ["", "?", receiver.state];

@@ -5,38 +5,50 @@ import { ask, element, make, show, showStick } from "./common.js";
 import { HISTORY_S, secondsOf, showDetails, showHistory } from "./details.js";
 import { showGlance, showVerdict } from "./glance.js";
 
+const TICK_MS = 100;
 const POLL_MS = 500;
+const HURRIED_POLL_MS = 200;
+const OPEN_REQUESTS = 4; // of a browser's six, so that a mark gets through
 const LOST_AFTER_MS = 2000;
 // The device's limit, which is applied here too, so that it holds between answers.
-const STALE_AFTER_S = 2.5;
+const STALE_AFTER_MS = 2500;
 const HOLD_MS = 3000; // as the device holds Do not use
 const COMMIT_MS = 1500; // until a fix is surely in the log
 
 let status = null;
-let askedMs = Date.now(); // when `status` was asked for, which it cannot be older than
+// The request that brought `status`. The device read it at some instant between these two.
+let request = { number: 0, askedMs: Date.now(), answeredMs: Date.now() };
+let latest = { number: 0, askedMs: 0 };
+let openRequests = 0;
 let history = [];
 let gapTimer;
 let doubt = { reason: "", ms: -Infinity }; // the last time that this page overruled the device
 
+// By the wall clock, since the steady one may stop while the phone sleeps.
+const sinceMs = (ms) => Math.abs(Date.now() - ms);
+const ageMs = (readMs) => (status?.age_s == null ? null : 1000 * status.age_s + sinceMs(readMs));
+
 function judge() {
-  const sinceMs = Math.abs(Date.now() - askedMs);
-  const isLost = sinceMs > LOST_AFTER_MS;
+  const isLost = sinceMs(request.answeredMs) > LOST_AFTER_MS;
   if (!status && !isLost) return;
-  const ageS = status?.age_s == null ? null : status.age_s + sinceMs / 1000;
-  const isOld = isLost || ageS > STALE_AFTER_S;
+  const isOld = isLost || ageMs(request.answeredMs) > STALE_AFTER_MS;
   let [verdict, reason] = [status?.verdict, status?.verdict_reason];
   if (isLost || (isOld && !status.stale)) {
     [verdict, reason] = ["do-not-use", isLost ? "no link to the device" : "the position is not being renewed"];
     doubt = { reason, ms: performance.now() };
   } else if (verdict !== "do-not-use" && performance.now() - doubt.ms < HOLD_MS) {
     [verdict, reason] = ["do-not-use", `recovering; just now, ${doubt.reason}`];
+  } else if (verdict !== "do-not-use" && ageMs(request.askedMs) > STALE_AFTER_MS) {
+    [verdict, reason] = ["unknown", "the link is slow, so the position may be old"];
   }
   showVerdict(verdict, reason);
   sound(verdict);
   const isStale = isOld || (status.stale && (status.fix !== null || !status.running));
   document.body.classList.toggle("stale", isStale);
+  document.body.classList.toggle("lost", isLost || !status.running);
   element("old").hidden = !(isStale && status?.fix);
-  show(element("old"), ageS === null ? "These values are old" : `These values are ${Math.floor(ageS)} s old`);
+  const ageS = Math.floor(ageMs(request.askedMs) / 1000);
+  show(element("old"), ageS ? `These values are ${ageS} s old` : "These values are old");
   if (isLost) showStick(null);
 }
 
@@ -82,20 +94,33 @@ function draw() {
 }
 
 async function poll() {
-  const nowMs = Date.now();
-  try {
-    status = await ask("/api/status", null, LOST_AFTER_MS);
-    draw();
-    askedMs = nowMs; // only now, so that a page that fails to draw goes stale
-    if (status.fix) remember(status.fix);
-  } catch {
-    // `judge` reports it, also when a request hangs instead of failing.
-  }
+  const own = (latest = { number: latest.number + 1, askedMs: Date.now() });
+  openRequests++;
+  // `judge` reports a failure, also when a request hangs instead.
+  const answer = await ask("/api/status", null, 2 * LOST_AFTER_MS).catch(() => null);
+  openRequests--;
+  if (!answer || own.number < request.number) return;
+  status = answer;
+  draw();
+  request = { ...own, answeredMs: Date.now() }; // only now, so that a page that fails to draw goes stale
   judge();
-  setTimeout(poll, Math.min(POLL_MS, POLL_MS - (Date.now() - nowMs)));
+  setTimeout(judge, STALE_AFTER_MS + 1 - ageMs(own.askedMs));
+  if (status.fix) remember(status.fix);
 }
 
-setInterval(judge, 100);
+// When the fix nears its limit, requests overlap, so that the next fix comes in time on a slow link.
+// If answers take over a second that cannot help, and more requests would slow them further.
+function isPollDue() {
+  const answerMs = request.answeredMs - request.askedMs;
+  const isUrgent = !status?.stale && ageMs(request.askedMs) + answerMs > STALE_AFTER_MS - POLL_MS - HURRIED_POLL_MS;
+  const room = answerMs > 1000 ? 1 : OPEN_REQUESTS;
+  return openRequests < room && sinceMs(latest.askedMs) + TICK_MS / 2 > (isUrgent ? HURRIED_POLL_MS : POLL_MS);
+}
+
+setInterval(() => {
+  judge();
+  if (isPollDue()) poll();
+}, TICK_MS);
 document.addEventListener("visibilitychange", () => {
   hush();
   judge();

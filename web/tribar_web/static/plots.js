@@ -71,14 +71,14 @@ export function drawOverTime(svg, series, spanS, unitName) {
   const ceiling = step * Math.ceil(highest / step);
   const x = (agoS) => width - 8 - (agoS / spanS) * (width - 58);
   const y = (value) => height - 20 - (value / ceiling) * (height - 30);
-  const text = (at, anchor, words) => shape("text", { x: at[0], y: at[1], "text-anchor": anchor }, words);
+  const text = ([x, y], anchor, words, look = "") => shape("text", { x, y, "text-anchor": anchor, class: look }, words);
   svg.replaceChildren(
     ...[0, ceiling / 2, ceiling].flatMap((value) => [
       line([[x(spanS), y(value)], [x(0), y(value)]], "grid"),
       text([x(spanS) - 4, y(value) + 4], "end", value === ceiling ? `${value} ${unitName}` : `${value}`),
     ]),
-    text([x(spanS), height - 5], "start", `${spanS / 60} min ago`),
-    text([x(0), height - 5], "end", "now"),
+    text([x(spanS), height - 5], "start", `${spanS / 60} min ago`, "when"),
+    text([x(0), height - 5], "end", "now", "when"),
     ...series.map((values, k) =>
       line(values.map(([agoS, value]) => (value == null ? null : [x(agoS), y(value)])), k ? "line second" : "line")),
   );
