@@ -58,6 +58,7 @@ def test_from_the_first_visit_to_a_report(tmp_path, size, request):
         look("3-vehicle")
         press("Next")
         expect(page.locator("#adopt")).to_have_text(re.compile(r"(49|50)\.\d \+ (49|50)\.\d cm"))
+        expect(page.locator("#adopt")).to_be_visible()
         look("4-spacing")
         page.locator("#adopt").click()
         page.get_by_label("Flight app").select_option("ForeFlight")
