@@ -91,14 +91,20 @@ def street_drive(folder: Path) -> dict[str, list[Command]]:
     }
 
 
-def bar_drive(folder: Path) -> dict[str, list[Command]]:
-    archive = [tool("git"), "-C", str(ROOT), "archive", GPS_ONLY_RELEASE, "edge", "web"]
+def release_source(commit: str, folder: Path) -> str:
+    """Unpacks it there, and gives the PYTHONPATH that runs it."""
+    archive = [tool("git"), "-C", str(ROOT), "archive", commit, "edge", "web"]
     packed = subprocess.run(archive, check=True, capture_output=True).stdout
     subprocess.run(["tar", "-x", "-C", folder], input=packed, check=True)
+    return f"{folder}/edge:{folder}/web"
+
+
+def bar_drive(folder: Path) -> dict[str, list[Command]]:
+    source = release_source(GPS_ONLY_RELEASE, folder)
     solve: Command = [*TRIBAR, "solve", *bar_files(), "--csv", folder / "tribar.csv"]
     return {
         "Tribar": [solve],
-        GPS_ONLY_RELEASE: [["env", f"PYTHONPATH={folder}/edge:{folder}/web", *solve]],
+        GPS_ONLY_RELEASE: [["env", f"PYTHONPATH={source}", *solve]],
         "RTKLIB": rtklib_commands(folder),
     }
 

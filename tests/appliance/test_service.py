@@ -1,39 +1,36 @@
 """`tribar run` on pseudo-terminals. Expected values: `tribar solve` on the same bytes."""
 
+import time
+from xml.etree import ElementTree
+
+import numpy as np
 import pytest
+from pytest import approx
 
 from tests.support.blocks import split_frames, ubx
-from tests.support.commands import Terminals, logged_fixes, query, wait_for, wait_for_status
+from tests.support.commands import (
+    Terminals,
+    fetch,
+    logged_fixes,
+    post,
+    query,
+    wait_for,
+    wait_for_status,
+)
 from tests.support.device import service, status
 from tests.support.needs import recording
 from tests.support.pages import web
 from tests.support.runs import BAR, bar_drive, bar_files
+from tests.support.starved import Feed, logged_bytes, wait_until_heard
 from tribar.api import solve
 from tribar.sim import Displaced, Setup, Silent, simulate
-
-
-def wait_until_heard(terminals, log):
-    """Opening a port discards what it holds, so line ends are sent until each one is read."""
-
-    def probe():
-        for number in range(len(terminals.ports)):
-            terminals.send(number, b"\n")
-        return len(query(log, "SELECT DISTINCT receiver FROM received")) == len(terminals.ports)
-
-    wait_for(probe)
-    terminals.sent = [b""] * len(terminals.ports)
-
-
-def logged_bytes(log, receiver):
-    rows = query(log, "SELECT data FROM received WHERE receiver = ? ORDER BY id", receiver)
-    return b"".join(row["data"] or b"" for row in rows).lstrip(b"\n")
 
 
 def play(folder, seconds):
     """Each of `seconds` holds the three receivers' bytes. Returns the closed log."""
     log = folder / "tribar-000001.sqlite"
     with Terminals() as terminals, service(folder, terminals.ports) as running:
-        wait_until_heard(terminals, log)
+        wait_until_heard(terminals.near_ends, log)
         for pieces in seconds:
             for number, piece in enumerate(pieces):
                 terminals.send(number, piece)
@@ -59,25 +56,38 @@ def test_the_drive_through_three_ports_gives_the_fixes_of_its_files(tmp_path):
     assert [logged_bytes(log, k) for k in range(3)] == [path.read_bytes() for path in bar_files()]
 
 
-def test_a_real_receiver_gives_fixes_from_three_systems_on_the_page_and_in_the_log(tmp_path):
+def test_a_real_receiver_gives_fixes_on_the_page_and_in_the_log_and_a_mark_its_place(tmp_path):
     log, path = tmp_path / "tribar-000001.sqlite", recording("ublox/gagan-msas-city.ubx")
+    of_file, epochs = list(solve(path)), list(by_second([path]))
     with (
-        Terminals(1) as terminals,
-        service(tmp_path, terminals.ports) as running,
+        Feed(epochs, 1, start_tow_s=of_file[0]["gps_tow_s"]) as feed,
+        service(tmp_path, feed.ports) as running,
         web(tmp_path) as page,
     ):
         url = page.url()
-        wait_until_heard(terminals, log)
-        terminals.send(0, path.read_bytes())
-        shown = wait_for_status(
-            url, lambda now: len((now["fix"] or {}).get("systems", "").split()) > 2
-        )
-        wait_for(lambda: logged_bytes(log, 0) == terminals.sent[0])
+        feed.start(log, 160)  # where it is carried at walking pace
+        shown = wait_for_status(url, lambda now: now["verdict"] != "do-not-use")
+        asked_s = time.monotonic()
+        answer = post(url + "api/mark")
+        gpx = ElementTree.fromstring(fetch(url + f"logs/{log.name}/gpx"))
+        feed.finish()
+        wait_for(lambda: logged_bytes(log, 0) == feed.sent[0])
         running.stop()
     assert {each["name"][0] for each in shown["satellites"] if each["used"]} >= set("GEC")
     fixes = logged_fixes(log)
     assert sum(len(fix["systems"].split()) > 2 for fix in fixes) > 150
     assert list(solve(log)) == fixes
+    assert shown["fix"] in fixes
+
+    (mark,) = query(log, "SELECT gps_tow_s FROM events WHERE kind = 'mark'")
+    assert answer == {"saved": True, "placed": True}
+    assert feed.steady_s(mark["gps_tow_s"]) == approx(asked_s, abs=0.1)
+    times_s = [fix["gps_tow_s"] for fix in of_file]
+    for name in ("lat", "lon"):
+        between_deg = np.interp(
+            mark["gps_tow_s"], times_s, [f[f"{name}_deg"] or 0 for f in of_file]
+        )
+        assert float(gpx.find("{*}wpt").get(name)) == approx(between_deg, abs=2e-6)  # 0.2 m
 
 
 @pytest.fixture(scope="module")
@@ -116,7 +126,7 @@ def test_a_port_that_will_not_open_gets_one_line_and_the_others_carry_on(tmp_pat
         Terminals(1) as terminals,
         service(tmp_path, [str(missing), terminals.ports[0], str(plain)]) as running,
     ):
-        wait_until_heard(terminals, tmp_path / "tribar-000001.sqlite")
+        wait_until_heard(terminals.near_ends, tmp_path / "tribar-000001.sqlite")
         terminals.send(0, streams[1].read_bytes())
         wait_for(lambda: (status(tmp_path)["fix"] or {}).get("mode") == "sbas")
         states = [receiver["state"] for receiver in status(tmp_path)["receivers"]]

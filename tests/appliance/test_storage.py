@@ -6,13 +6,14 @@ import resource
 import sqlite3
 import sys
 import tempfile
+import threading
 from contextlib import closing, nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
-from tests.support.commands import Running, logged_fixes, query, wait_for
+from tests.support.commands import Running, Terminals, logged_fixes, query, wait_for
 from tests.support.device import (
     FIRST_LOG,
     events,
@@ -21,13 +22,17 @@ from tests.support.device import (
     options,
     rig,
     service,
+    service_in_thread,
     status_once,
     warning,
 )
 from tests.support.needs import lacking
+from tests.support.pages import PIN, client
+from tests.support.starved import logged_bytes
 from tribar.api import solve
 from tribar.errors import TribarError
 from tribar.log import background, folder
+from tribar.log.writer import LogWriter
 
 STEPPING_CLOCK = """
 import itertools, time
@@ -70,6 +75,73 @@ def test_a_card_that_stalls_delays_no_fix(tmp_path):
             assert len(logged_fixes(log)) < 50
         running.stop()
     assert len(logged_fixes(log)) > 100
+
+
+def test_a_commit_that_hangs_is_a_warning_and_a_mark_meanwhile_is_not_called_saved(
+    tmp_path, monkeypatch
+):
+    answering, write = threading.Event(), LogWriter.write
+    monkeypatch.setattr(LogWriter, "write", lambda *given: answering.wait() and write(*given))
+    own = {"web.status_file": ""}
+    with service_in_thread(tmp_path, [str(tmp_path / "no-port")]):
+        try:
+            hanging = status_once(tmp_path, lambda s: warning(s, "log"))
+            held = client(tmp_path, own).post("/api/mark", json={}).json
+        finally:
+            answering.set()
+        status_once(tmp_path, lambda s: not warning(s, "log"))
+        kept = client(tmp_path, own).post("/api/mark", json={}).json
+        assert len(events(tmp_path / FIRST_LOG, "mark")) == 2
+    assert "the card does not answer" in warning(hanging, "log")
+    assert (held, kept) == ({"saved": False, "placed": False}, {"saved": True, "placed": False})
+
+
+def test_rows_held_under_the_floor_outlive_a_restart_of_the_solver(tmp_path, streams):
+    config, data = tmp_path / "tribar.toml", streams[1].read_bytes()
+    config.write_text("log.min_free_mb = 100_000_000")
+    page = client(tmp_path, {"web.status_file": ""})
+    with (
+        Terminals(1) as terminals,
+        Running("run", "--config", config, *options(tmp_path, terminals.ports)) as running,
+    ):
+        status_once(tmp_path, lambda s: warning(s, "log"))
+        terminals.send(0, data)
+        status_once(tmp_path, lambda s: s["fix"] and s["fix"]["gps_tow_s"] == 296_059)
+        assert page.post("/api/mark", json={}).json["saved"] is False
+        config.write_text("log.min_free_mb = 0")  # as if the new policy had made room
+        wishes = {"pin": PIN, "settings": {"log.when_full": "delete-oldest"}}
+        assert page.post("/api/settings", json=wishes).status_code == 200
+        running.line_with("tribar-000002")
+        running.stop()
+    log = tmp_path / FIRST_LOG
+    assert (logged_bytes(log, 0), len(events(log, "mark"))) == (data, 1)
+    assert logged_fixes(log) == list(solve(log))
+    assert sorted(path.name for path in tmp_path.glob("*.sqlite*"))[1:] == ["tribar-000002.sqlite"]
+
+
+@pytest.mark.parametrize("is_deleted", [False, True])
+def test_held_rows_join_their_own_log_or_else_make_a_whole_one(tmp_path, monkeypatch, is_deleted):
+    def full(*_):
+        raise TribarError("full")
+
+    first = background.BackgroundLog(tmp_path, 0, "stop")
+    first.put("settings", {"key": "head", "value": ""})
+    first.start()
+    wait_for(lambda: first.saved_s)
+    with monkeypatch.context() as patch:
+        patch.setattr(background, "keep_floor", full)
+        first.put("received", {"elapsed_s": 0, "receiver": 0, "data": b"held"})
+        first.close()
+        second = background.BackgroundLog(tmp_path, 0, "stop", first)
+        second.start()
+        second.close()
+    if is_deleted:
+        folder.delete(first.path)
+    third = background.BackgroundLog(tmp_path, 0, "stop", second)
+    third.start()
+    third.close()
+    assert logged_bytes(tmp_path / FIRST_LOG, 0) == b"held"
+    assert query(tmp_path / FIRST_LOG, "SELECT key FROM settings") == [{"key": "head"}]
 
 
 @pytest.mark.parametrize("cause", ["read-only", "floor"])

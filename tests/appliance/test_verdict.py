@@ -27,6 +27,14 @@ def test_it_worsens_at_once_and_improves_after_3_and_20_s():
     assert shown == ["good"] * 2 + ["do-not-use"] * 4 + ["degraded"] * 17 + ["good"] * 7
 
 
+def test_a_start_is_no_setback_to_recover_from():
+    sound = next(fix for fix in bar_drive()[600:] if verdicts([fix])[0][1] == "good")
+    modes = "none", "gps", "sbas", "gps", "sbas"
+    fixes = [sound | {"gps_tow_s": 100.0 + k, "mode": mode} for k, mode in enumerate(modes)]
+    shown = [word for word, _ in verdicts(fixes)]
+    assert shown == ["do-not-use", "degraded", "good", "degraded", "degraded"]
+
+
 @pytest.mark.parametrize(
     ("chosen", "limit_m"),
     [

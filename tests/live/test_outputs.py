@@ -12,7 +12,7 @@ from pytest import approx
 
 from tests.live.flight_app import FlightApp
 from tests.support.commands import PATIENCE_S, Terminals, logged_fixes, refusal
-from tests.support.device import FIRST_LOG, hurry, rig, service, status_once, warning
+from tests.support.device import FIRST_LOG, events, hurry, rig, service, status_once, warning
 from tests.support.needs import tool
 from tests.support.sockets import udp_socket
 from tribar.live import channels
@@ -66,8 +66,11 @@ def test_every_way_out_carries_the_fix_and_says_when_there_is_none(tmp_path):
         receivers.add_fault(Silent())
         read_until(client, lambda data: data.count(b"$GPRMC,,V,") >= 2)
         read_until(gdl90, lambda data: b"\x7e\x00\x01" in data)
+        cut = status_once(tmp_path, lambda status: status["receivers"][0]["message"])
         running.stop()
 
+    assert "Check its power and its TX wire" in cut["receivers"][0]["message"]
+    assert len(events(tmp_path / FIRST_LOG, "set-up")) == 1
     fixes = {fix["utc"]: fix for fix in logged_fixes(tmp_path / FIRST_LOG)}
     for data in heard:
         done = subprocess.run([tool("gpsdecode")], input=data, capture_output=True, check=True)

@@ -64,6 +64,11 @@ def fetch(url):
         return response.read().decode()
 
 
+def post(url, **body):
+    headers = {"Content-Type": "application/json"}
+    return json.loads(fetch(urllib.request.Request(url, json.dumps(body).encode(), headers)))
+
+
 def wait_for(probe):
     """The first true value that `probe` gives."""
     deadline_s = time.monotonic() + PATIENCE_S
@@ -125,6 +130,7 @@ class Terminals:
         for _, far_end in self._pairs:
             tty.setraw(far_end)
         self.ports = [os.ttyname(far_end) for _, far_end in self._pairs]
+        self.near_ends = [near_end for near_end, _ in self._pairs]
         self.sent = [b""] * count
 
     def __enter__(self):

@@ -2,12 +2,13 @@
 
 from tests.support.runs import BAR
 from tribar.core.engine import Engine
+from tribar.core.fixed.units import SECOND, WEEK
 from tribar.log.events import Event
 from tribar.log.rows import Recorder
 from tribar.log.writer import LogWriter
 from tribar.settings.derived import engine_config
 from tribar.settings.table import with_defaults
-from tribar.sim import simulate
+from tribar.sim import Setup, simulate
 from tribar.sim.devices.own_fix import Navigator, nav_pvt
 
 
@@ -43,6 +44,10 @@ class Recording:
         self._writer.write(self._rows)
         self._rows.clear()
         return self
+
+    def mark(self, tow_s):
+        time_ns = Setup().gps_week * WEEK + round(tow_s * SECOND)
+        self._recorder.event(0, Event("mark", "The button was pressed."), time_ns)
 
     def close(self):
         self._writer.close()

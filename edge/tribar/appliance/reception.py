@@ -174,8 +174,10 @@ class Reception:
     def _date_fix(self) -> None:
         """Later epochs can show that a fix is older than it seemed, but never that it is newer."""
         if fix := self._fix:
-            measured_s = (self._clocks[k].steady_s(fix.time_ns) for k in self._present)
-            self._measured_s = min(self._measured_s, *measured_s)
+            times_s = [self._clocks[k].steady_s(fix.time_ns) for k in self._present]
+            # Of a recording, one stream may be read seconds ahead of another.
+            is_recording = self._pace.is_recording(self._awake.now_s())
+            self._measured_s = min(self._measured_s, max(times_s) if is_recording else min(times_s))
 
     def _take_rounds(self, read_s: float) -> None:
         """Only the oldest are skipped, since the log says how many and not which."""

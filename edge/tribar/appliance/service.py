@@ -151,6 +151,7 @@ class Service:
         self._settings = wishes
 
     def _describe(self) -> Status:
+        written = stamp()  # first, so that standing still from here on adds to the age
         log, board, stick = self.log, self._board.value, self._stick.value
         reception, monitor = self.reception.describe(), None
         if self._settings["monitor.url"]:
@@ -168,7 +169,7 @@ class Service:
             **board.warnings(self._settings["log.min_free_mb"]),
         }
         return {
-            "written": stamp(),
+            "written": written,
             "simulated": self._settings["receivers.simulated"],
             **reception,
             "monitor": monitor,

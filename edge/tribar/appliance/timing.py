@@ -18,9 +18,9 @@ _DRIFT = 2e-4
 _LONGEST_STEP_S = 0.2
 _LONGEST_LEAD_S = 3.0
 _FIRST_GAIN_S = 0.5  # one epoch cannot show whether it begins a recording
-# How long an epoch may wait to be solved: each second's first, and the others. With the second
-# until the next fix, the longer wait still ends before a fix is stale.
-_SECONDS_WAIT_S, _OTHERS_WAIT_S = 1.0, 0.25
+# An epoch that has waited less than the first is always solved, and longer than the second never:
+# its fix would be stale before the next came.
+_SHORT_WAIT_S, _LONG_WAIT_S = 0.25, 1.5
 
 
 class ReceiverClock:
@@ -59,8 +59,8 @@ class AwakeClock:
 class Pace:
     """Which epochs go unsolved, so that a slow processor stays live. `now_s` is the awake clock's.
 
-    Those between the seconds go first. A recording that comes faster than real time loses none:
-    its sender can wait.
+    The fixes are spaced as far apart as their epochs have waited, so they thin out evenly until the
+    wait stops growing. A recording that comes faster than real time loses none: its sender waits.
     """
 
     def __init__(self) -> None:
@@ -78,9 +78,8 @@ class Pace:
 
     def skips(self, now_s: float, time_ns: int, waited_s: float) -> bool:
         """`waited_s`: since the epoch's last bytes were read."""
-        is_new_second = time_ns // SECOND != self._solved_ns // SECOND
-        limit_s = _SECONDS_WAIT_S if is_new_second else _OTHERS_WAIT_S
-        if is_late := waited_s > limit_s and not self.is_recording(now_s):
+        allowed_s = min(max(_SHORT_WAIT_S, (time_ns - self._solved_ns) / SECOND), _LONG_WAIT_S)
+        if is_late := waited_s > allowed_s and not self.is_recording(now_s):
             self.skipped_s = now_s
         return is_late
 
