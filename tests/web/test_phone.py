@@ -300,6 +300,8 @@ def test_a_log_that_was_downloaded_says_so_and_is_named_before_it_is_deleted(pag
     assert download.value.path().read_bytes() == log.read_bytes()
     expect(entry).to_contain_text("✓ downloaded")
     expect(entry).to_contain_text("2 marks, in GPX, KML and GeoJSON")
+    trip = page.request.get(f"/api/logs/{LOG}").json() | {"downloaded": False}
+    page.route(f"**/api/logs/{LOG}", lambda route: route.fulfill(json=trip))  # after a power cut
     entry.get_by_text("Delete").click()
     expect(page.locator("dialog h2")).to_have_text(
         f"Delete “<b>Home”, 7 Jan 2026, 15:43, {LOG} for good? It has been downloaded."

@@ -22,7 +22,6 @@ from tribar.log.connection import is_closed
 from tribar.log.folder import MEGABYTE, free_bytes, size_bytes
 from tribar.log.lock import copying
 from tribar.log.reader import LogReader
-from tribar_web.downloaded import note_download, version_of
 from tribar_web.site import site
 
 routes = Blueprint("downloads", __name__)
@@ -34,6 +33,7 @@ _SLOT_PATIENCE_S = 1
 _SNAPSHOT_LIFE_S = 600
 _slots = threading.BoundedSemaphore(AT_ONCE)
 _damage: dict[tuple[Path, int], str] = {}
+_sent_whole: dict[Path, str] = {}  # the version that each log then had
 
 
 class _Snapshot:
@@ -77,6 +77,20 @@ _snapshot = _Snapshot()
 def found_damage(log: Path) -> str:
     """What a download of this log has met. A browser cannot show that, so the log's card does."""
     return _damage.get(_key(log), "")
+
+
+def was_downloaded(log: Path) -> bool:
+    """Whole, and since this process began: a download needs no PIN, so it leaves no file behind.
+
+    Nor does it mark the log as copied, which would let a full card delete it.
+    """
+    return log in _sent_whole and is_closed(log) and _sent_whole[log] == version_of(log)
+
+
+def version_of(log: Path) -> str:
+    """Of a closed log, it changes whenever the bytes do."""
+    found = log.stat()
+    return f"{found.st_size:x}-{found.st_mtime_ns:x}"
 
 
 def _key(log: Path) -> tuple[Path, int]:
@@ -128,13 +142,13 @@ def _database(log: Path, stack: ExitStack) -> Response:
     part = response.content_range
     is_resumed = request.if_range.etag == version and part.stop == size
     if is_own_file and (response.status_code == 200 or is_resumed):
-        response.response = _noted_at_end(log, response.iter_encoded())
+        response.response = _noted_at_end(log, version, response.iter_encoded())
     return response
 
 
-def _noted_at_end(log: Path, pieces: Iterator[bytes]) -> Iterator[bytes]:
+def _noted_at_end(log: Path, version: str, pieces: Iterator[bytes]) -> Iterator[bytes]:
     yield from pieces
-    note_download(log)
+    _sent_whole[log] = version
 
 
 def _opens(log: Path) -> bool:

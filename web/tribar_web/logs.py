@@ -15,8 +15,7 @@ from tribar.log.connection import is_closed
 from tribar.log.folder import MEGABYTE, free_bytes, is_copied, logs_in, size_bytes
 from tribar.log.reader import LogReader
 from tribar.log.titles import read_title
-from tribar_web.downloaded import download_key, version_of, whole_downloads
-from tribar_web.downloads import found_damage
+from tribar_web.downloads import found_damage, version_of, was_downloaded
 from tribar_web.site import site
 
 routes = Blueprint("logs", __name__)
@@ -32,7 +31,7 @@ _entries: dict[Path, dict[tuple[Path, str], Entry]] = {}
 def listed() -> dict[str, Any]:
     """With `quick`, it leaves out what only opening each log tells."""
     folder, recording = site().folder, site().recording()
-    downloads, logs = whole_downloads(folder), []
+    logs = []
     for log in reversed(logs_in(folder)):
         with suppress(FileNotFoundError):  # just deleted
             if size := size_bytes(log):
@@ -43,7 +42,7 @@ def listed() -> dict[str, Any]:
                         "size_bytes": size,
                         "closed": is_closed(log),
                         "copied": is_copied(log),
-                        "downloaded": download_key(log) in downloads,
+                        "downloaded": was_downloaded(log),
                         "recording": log.name == recording,
                     }
                 )
@@ -61,7 +60,7 @@ def trip(name: str) -> Any:
         **summary,
         "damage": found_damage(log) or summary["damage"],
         "copied": is_copied(log),
-        "downloaded": download_key(log) in whole_downloads(log.parent),
+        "downloaded": was_downloaded(log),
     }
 
 

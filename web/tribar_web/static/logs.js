@@ -30,7 +30,14 @@ function showState(card, log) {
 }
 
 async function renew(card, log) {
-  showState(card, Object.assign(log, await ask(`/api/logs/${log.name}`)));
+  Object.assign(log, await ask(`/api/logs/${log.name}`));
+  // The device forgets downloads when it is switched off.
+  try {
+    const version = `${log.start_utc} ${log.end_utc} ${log.size_bytes}`;
+    if (log.downloaded) localStorage.setItem(log.name, version);
+    log.downloaded = localStorage.getItem(log.name) === version;
+  } catch {}
+  showState(card, log);
 }
 
 // The report has no script, so its address says how this phone shows things.
