@@ -1,5 +1,6 @@
 """`tribar run` on pseudo-terminals. Expected values: `tribar solve` on the same bytes."""
 
+import re
 import time
 from xml.etree import ElementTree
 
@@ -58,7 +59,8 @@ def test_the_drive_through_three_ports_gives_the_fixes_of_its_files(tmp_path):
 
 def test_a_real_receiver_gives_fixes_on_the_page_and_in_the_log_and_a_mark_its_place(tmp_path):
     log, path = tmp_path / "tribar-000001.sqlite", recording("ublox/gagan-msas-city.ubx")
-    of_file, epochs = list(solve(path)), list(by_second([path]))
+    of_file, pieces = list(solve(path)), re.split(rb"(?=\xb5\x62\x02\x15)", path.read_bytes())
+    epochs = [[piece] for piece in pieces[1:]]  # each from its RXM-RAWX on
     with (
         Feed(epochs, 1, start_tow_s=of_file[0]["gps_tow_s"]) as feed,
         service(tmp_path, feed.ports) as running,

@@ -53,6 +53,11 @@ def test_the_device_imports_nothing_that_only_a_desk_has():
     assert {"matplotlib", "utm", "hatanaka", "ncompress"}.isdisjoint(loaded)
 
 
+def test_the_web_server_loads_no_numpy():
+    code = "import sys, tribar_web.app; print(*sys.modules)"
+    assert "numpy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
+
+
 def test_imports_point_toward_the_core():
     for path, layer, names in imports_by_file():
         for name in [name for name in names if name.startswith("tribar")]:

@@ -4,12 +4,12 @@ import json
 import math
 import os
 from pathlib import Path
+from typing import Any
 
 import jinja2
 
 from tribar import __version__
 from tribar.analysis import words
-from tribar.analysis.statistics import Figures
 from tribar.formats.saving import whole_or_not_at_all
 
 
@@ -25,7 +25,7 @@ def page_text(template: str, **values: object) -> str:
     return pages.get_template(template).render(values, version=__version__)
 
 
-def json_text(figures: Figures) -> str:
+def json_text(figures: dict[str, Any]) -> str:
     made_by = {"creator": "Tribar", "version": __version__}
     return json.dumps(_rounded(made_by | figures), indent=1) + "\n"
 

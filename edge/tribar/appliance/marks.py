@@ -11,11 +11,14 @@ from collections import deque
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from tribar.appliance.status import STALE_AFTER_S, Status, read_status
 from tribar.formats.fields import FixRow, gps_seconds, is_usable
 from tribar.formats.marks import mark_at
-from tribar.log.background import BackgroundLog
+
+if TYPE_CHECKING:  # it would load numpy into the web server
+    from tribar.log.background import BackgroundLog
 
 POLL_S = 0.2
 _TAKING_S, _ANSWER_S = 4, 10  # after the request
@@ -75,7 +78,7 @@ class _Waiting:
 class Answers:
     """The service's side. A mark is answered once the card and the next fix have had their time."""
 
-    def __init__(self, log: BackgroundLog) -> None:
+    def __init__(self, log: "BackgroundLog") -> None:
         self.fixes: deque[FixRow] = deque(maxlen=_KEPT_FIXES)
         self._log = log
         self._waiting: list[_Waiting] = []
