@@ -24,6 +24,7 @@ lint: .venv/dev-installed
 bench: .venv/dev-installed .venv/micropython-installed
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.live
+	$(BIN)/python -m benchmarks.behind
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.heap
 
