@@ -2,6 +2,7 @@
 
 import json
 import select
+import time
 from contextlib import ExitStack, closing
 
 import numpy as np
@@ -39,7 +40,7 @@ def test_a_start_a_trip_and_a_tunnel_show_no_false_position():
         with closing(output):
             for row in [None, *rows]:  # first it has no fix at all
                 if row:
-                    output.offer(row)
+                    output.offer(row, time.monotonic() + PATIENCE_S)
                 beats, positions = len(app.heartbeats), len(app.positions)
                 while len(app.attitudes) <= beats:
                     app.read(phone.recv(1500))
