@@ -13,8 +13,9 @@ needed = $(or $($(1)),$(error $(1) is missing. See docs/updates.md))
 demo: .venv/run-installed
 	$(BIN)/tribar demo $(if $(PORT),--port $(PORT))
 
+# One worker more than there are cores, since many tests wait in real time.
 test: .venv/dev-installed .venv/micropython-installed
-	$(BIN)/pytest --numprocesses auto --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses $$(($$(nproc || echo 2) + 1)) --dist loadfile $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .
