@@ -21,6 +21,8 @@ from tribar.sim.systems import SIGNALS
 
 _STEPS_A_SECOND = 100
 _READER_PATIENCE_S = 2.0
+# A head start leaves the ports full, so the host is waited for this much longer.
+_CATCH_UP_S = 5.0
 _BAUD_RATES = {
     getattr(termios, name): int(name[1:])
     for name in dir(termios)
@@ -119,13 +121,14 @@ class Rig:
             ):
                 device.measure(stream, navigator.solution(tick.elapsed_s, tick.truth))
             hurried = tick.elapsed_s < self.hurry_until_s
+            patience_s = _READER_PATIENCE_S * (tick.elapsed_s < self.hurry_until_s + _CATCH_UP_S)
             steps = 1 if hurried else _STEPS_A_SECOND // setup.rate_hz
             step_s = 1 / setup.rate_hz / steps
             silences = (each for each in (*setup.faults, *self._added) if isinstance(each, Silent))
             cut = {each.receiver for each in silences if each.holds(tick.elapsed_s)}
             for _ in range(steps):
                 for k, (socket, device) in enumerate(zip(self.sockets, self.devices, strict=True)):
-                    socket.exchange(device, step_s, _READER_PATIENCE_S * hurried, k in cut)
+                    socket.exchange(device, step_s, patience_s, k in cut)
                 due_s = time.monotonic() if hurried else due_s + step_s
                 if self._stop.wait(max(0, due_s - time.monotonic())):
                     return
