@@ -88,11 +88,12 @@ def test_names_stay_text_and_a_stalled_solver_or_link_turns_the_page_stale(tmp_p
             expect(page.locator("#old")).to_be_hidden()
 
         # From here the link hangs after one answer, whose fix is already 2.4 s old.
+        page.goto("about:blank")  # or the open page may take that answer
         page.clock.install(time=0)
         page.clock.pause_at(1)
         answers = [status | {"age_s": 2.4, "stale": False, "running": True, "verdict": "good"}]
         page.route("**/api/status", lambda route: answers and route.fulfill(json=answers.pop()))
-        page.reload()
+        page.goto(server.url())
         expect(page.locator("#word")).to_have_text("Good")
         page.clock.run_for(200)
         assert page.locator("#word").text_content() == "Do not use"
