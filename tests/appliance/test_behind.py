@@ -41,12 +41,12 @@ def under_way(folder, ticks, over_sockets):
         running = stack.enter_context(
             service(folder, feed.ports, settings | {"output.nmea": [app.address]})
         )
-        feed.start(folder / FIRST_LOG, HEAD_START_S)
+        feed.start(log := folder / FIRST_LOG, HEAD_START_S)
         start_s = time.monotonic()
         wait_for(lambda: app.valid(start_s))
         page = client(folder, {"web.status_file": ""})
         yield SimpleNamespace(
-            feed=feed, app=app, process=running.process, start_s=start_s, page=page
+            feed=feed, app=app, process=running.process, start_s=start_s, page=page, log=log
         )
         feed.stop()
         running.stop()
@@ -57,7 +57,7 @@ def starved(tmp_path_factory, ticks):
     """On sockets, which lose nothing. `seen` has each status and when it was asked for."""
     folder = tmp_path_factory.mktemp("starved")
     with under_way(folder, ticks, over_sockets=True) as run:
-        run.log, run.seen = folder / FIRST_LOG, []
+        run.seen = []
 
         def look():
             run.seen.append((time.monotonic(), run.page.get("/api/status").json))
@@ -135,7 +135,7 @@ def marked(tmp_path_factory, ticks):
     """Two marks under way, a stall that overruns the ports, and a mark with the wires cut."""
     folder = tmp_path_factory.mktemp("marked")
     with under_way(folder, ticks, over_sockets=False) as run:
-        run.log, run.marks = folder / FIRST_LOG, []
+        run.marks = []
 
         def mark():
             run.marks.append((time.monotonic(), run.page.post("/api/mark", json={}).json))

@@ -8,6 +8,15 @@ from tests.support.commands import PATIENCE_S
 from tests.support.needs import tool
 
 WIDTH, HEIGHT = 360, 640
+# In the own text of the elements that match: the words that run over two lines.
+BROKEN_WORDS = """(selector) => [...document.querySelectorAll(selector)].flatMap((each) =>
+    [...each.childNodes].filter((node) => node.data).flatMap((node) =>
+        [...node.data.matchAll(/[a-z]+/gi)].filter((word) => {
+            const range = document.createRange();
+            range.setStart(node, word.index);
+            range.setEnd(node, word.index + word[0].length);
+            return range.getClientRects().length > 1;
+        }).map((word) => word[0])))"""
 _FLAGS = [
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",

@@ -12,7 +12,7 @@ import pytest
 from playwright.sync_api import expect
 from werkzeug.serving import make_server
 
-from tests.support.browser import HEIGHT, WIDTH, phone
+from tests.support.browser import BROKEN_WORDS, HEIGHT, WIDTH, phone
 from tests.support.pages import PIN
 from tribar.appliance import hotspot
 from tribar.appliance.wifi_trial import read_trial, start_rescue
@@ -23,18 +23,6 @@ from tribar_web.app import create_app
 from tribar_web.site import Site
 
 MEASURED = {"spacings_m": [0.48, 0.52], "offsets_m": [[-0.48, 0, 0], [0, 0, 0], [0.52, 0, 0]]}
-BROKEN_WORDS = """() => {
-  const texts = document.createTreeWalker(document.querySelector("main"), NodeFilter.SHOW_TEXT);
-  const broken = [], range = new Range();
-  for (let text; (text = texts.nextNode()); ) {
-    for (const word of text.data.matchAll(/[A-Za-z]+/g)) {
-      range.setStart(text, word.index);
-      range.setEnd(text, word.index + word[0].length);
-      if (range.getClientRects().length > 1) broken.push(word[0]);
-    }
-  }
-  return broken;
-}"""
 
 
 class Owner:
@@ -269,5 +257,5 @@ def test_large_text_on_a_small_phone_breaks_no_word(owner, text_px):
         owner.page.goto(owner.url + path)
         expect(owner.page.locator("#save, #choose")).to_be_visible()
         owner.page.evaluate(f"document.documentElement.style.fontSize = '{text_px}px'")
-        assert owner.page.evaluate(BROKEN_WORDS) == []
+        assert owner.page.evaluate(BROKEN_WORDS, "main, main *") == []
         assert owner.page.evaluate("document.documentElement.scrollWidth") == 320

@@ -8,7 +8,7 @@ from contextlib import closing
 import pytest
 from playwright.sync_api import expect
 
-from tests.support.browser import chromium, page_in
+from tests.support.browser import BROKEN_WORDS, chromium, page_in
 from tests.support.fixes import made_up_fields
 from tests.support.needs import ROOT
 from tests.support.pages import PIN, client, web, write_status
@@ -29,14 +29,6 @@ OUT_OF_SIGHT = """(selector) => [...document.querySelectorAll(selector)].filter(
     const points = [[left + 1, y], [right - 1, y], [left + 1, bottom - 5]];
     return !points.every((point) => each.contains(document.elementFromPoint(...point)));
 }).map((each) => each.id || each.textContent)"""
-BROKEN_WORDS = """(selector) => [...document.querySelectorAll(selector)].flatMap((each) =>
-    [...each.childNodes].filter((node) => node.data).flatMap((node) =>
-        [...node.data.matchAll(/[a-z]+/gi)].filter((word) => {
-            const range = document.createRange();
-            range.setStart(node, word.index);
-            range.setEnd(node, word.index + word[0].length);
-            return range.getClientRects().length > 1;
-        }).map((word) => word[0])))"""
 LOOKS_OLD = """(each) => {
     for (; each; each = each.parentElement) {
         const style = getComputedStyle(each);

@@ -6,8 +6,7 @@ from statistics import median
 
 from tribar.formats.fields import FixRow
 from tribar.log.reader import LogReader
-
-Offset = Sequence[float]
+from tribar.settings.derived import Offset
 
 _LAST_S, _LEAST_EPOCHS = 60, 10
 # Wrong whole cycles are off by more than this, and do not last.

@@ -11,7 +11,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from tribar.analysis.spacing import Offset, measured_spacings_m, respaced
+from tribar.analysis.spacing import measured_spacings_m, respaced
 from tribar.core.config import Config
 from tribar.core.decode.align import Round
 from tribar.core.decode.records import Message
@@ -22,7 +22,7 @@ from tribar.formats.fields import FixRow, fix_fields
 from tribar.log.reader import LogReader
 from tribar.log.tail import last_received
 from tribar.settings.advice import misplaced
-from tribar.settings.derived import bar_offsets_m, engine_config
+from tribar.settings.derived import Offset, bar_offsets_m, engine_config
 
 # The likeliest first. The search about a longer bar does not end within the minute.
 _LENGTHS_M = (1, 0.52, 1.9, 0.27)

@@ -151,18 +151,16 @@ class Reception:
         for k in receivers:
             self._log(k, None)
             self._add(k, None)
-            self._engine.aligner.stop_waiting(k)
             self._take_rounds(max(arrival.read_s for arrival in self._last_arrivals))
 
     def _add(self, k: int, data: bytes | None) -> list[Epoch]:
-        """With None, the epochs that were waiting for more bytes."""
+        """Dates the epochs that these bytes complete. With None, the engine stops waiting."""
         decoder, clock, arrival = self._engine.decoders[k], self._clocks[k], self._last_arrivals[k]
         late_fixes, now_s = decoder.late_fixes, self._awake.now_s()
-        epochs = decoder.flush() if data is None else decoder.feed(data)
+        epochs = self._engine.stop_waiting(k) if data is None else self._engine.add_bytes(k, data)
         if decoder.late_fixes > late_fixes:  # as when it has learnt the leap seconds
             clock.forget()
         for epoch in epochs:
-            self._engine.add_epoch(k, epoch)
             arrived_s = arrival.epoch_s if epoch.observations else arrival.read_s
             self._pace.gained(now_s, clock.take(epoch.tag_ns, arrived_s))
         if epochs:

@@ -34,15 +34,15 @@ class Engine:
         self._next_aid = self._take_aid()
         self.aided_from_ns = self._next_aid[0] if self._next_aid else None
 
-    def add_bytes(self, receiver: int, data: bytes) -> int:
-        """Returns how many epochs they completed."""
+    def add_bytes(self, receiver: int, data: bytes) -> list[Epoch]:
+        """Returns the epochs that they completed."""
         return self._add(receiver, self.decoders[receiver].feed(data))
 
-    def stop_waiting(self, receiver: int) -> int:
-        """Go on without more from this receiver. Returns how many epochs it still had."""
-        count = self._add(receiver, self.decoders[receiver].flush())
+    def stop_waiting(self, receiver: int) -> list[Epoch]:
+        """Go on without more from this receiver. Returns the epochs that it still had."""
+        epochs = self._add(receiver, self.decoders[receiver].flush())
         self.aligner.stop_waiting(receiver)
-        return count
+        return epochs
 
     def add_epoch(self, receiver: int, epoch: Epoch) -> None:
         self.aligner.add(receiver, epoch)
@@ -94,10 +94,10 @@ class Engine:
         self.failure = repr(error)
         self.solver = Solver(self._config)
 
-    def _add(self, receiver: int, epochs: list[Epoch]) -> int:
+    def _add(self, receiver: int, epochs: list[Epoch]) -> list[Epoch]:
         for epoch in epochs:
             self.aligner.add(receiver, epoch)
-        return len(epochs)
+        return epochs
 
     def _take_aid(self) -> "tuple[int, Message] | None":
         for aid in self._aiding:

@@ -27,7 +27,7 @@ from tribar.formats.text import read_pieces
 from tribar.log.connection import DAMAGE, lacks_wal
 from tribar.log.damage.checks import is_sound_row, judged
 from tribar.log.damage.leaves import GAP
-from tribar.log.schema import TABLES
+from tribar.log.schema import GPS_S, TABLES
 from tribar.log.source import DamageError, Source
 from tribar.settings.table import SETTINGS, Settings
 
@@ -43,7 +43,6 @@ DAMAGED = "the log is damaged: "
 _PAGE_ROWS = {"files": 4}
 _USUAL_PAGE_ROWS = 500
 _BACKUP_PAGES = 1024
-_GPS_S = "604800 * gps_week + gps_tow_s"
 _LATEST_S = 1e10  # any later time is damage
 _NEVER_CLOSED = "the log was never closed, and its -wal file is missing"
 _FETCH_AGAIN = "Copy it again with that file, or after the device's next start"
@@ -184,7 +183,7 @@ class LogReader:
 
     def mark_times_s(self) -> list[float | None]:
         """In GPS seconds, or None for a mark from before the receivers knew the time."""
-        rows = self._all(f"SELECT {_GPS_S} FROM events WHERE kind = 'mark' ORDER BY id")
+        rows = self._all(f"SELECT {GPS_S} FROM events WHERE kind = 'mark' ORDER BY id")
         return [time_s if 0 < (time_s or 0) < _LATEST_S else None for (time_s,) in rows]
 
     def marked_fixes(self) -> list[FixRow]:
@@ -192,7 +191,7 @@ class LogReader:
         self.check()
         marks = Marks(self.mark_times_s())
         if seconds := ", ".join(map(str, marks.near)):
-            query = f"SELECT id FROM fixes WHERE CAST({_GPS_S} AS INT) IN ({seconds})"
+            query = f"SELECT id FROM fixes WHERE CAST({GPS_S} AS INT) IN ({seconds})"
             ids = [row_id for (row_id,) in self._all(query)]
             self.fixes_at({row_id + step for row_id in ids for step in range(-2, 3)})  # to judge
             for fix in self.fixes_at(ids):

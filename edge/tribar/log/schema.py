@@ -8,6 +8,8 @@ APPLICATION_ID = int.from_bytes(b"TRBR", "big")
 FIX_WIDTHS = {1: 23, 2: 31, 3: 35}
 # As the data of a row of `received`: the service left the oldest epoch that was due unsolved.
 SKIPPED = b""
+# The SQL for a row's GPS time.
+GPS_S = "gps_week * 604800 + gps_tow_s"
 
 TABLES: dict[str, dict[str, type]] = {
     "about": {"key": str, "value": str},

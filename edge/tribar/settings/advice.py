@@ -8,15 +8,15 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from itertools import combinations
 
+from tribar.core.attitude.layout import LONGEST_UM, SHORTEST_UM
+from tribar.core.fixed.units import METRE
 from tribar.errors import SettingError
 from tribar.settings.countries import country_code
-from tribar.settings.derived import bar_names, bar_offsets_m, geo_prns
+from tribar.settings.derived import Offset, bar_names, bar_offsets_m, geo_prns
 from tribar.settings.page_changes import PageChanges
 from tribar.settings.table import MAX_OFFSET_M, SETTINGS, Settings
 
-Offset = Sequence[float]
-
-_SHORTEST_M, _LONGEST_M = 0.195, 4  # of a pair that gives a heading, as in core/attitude/layout.py
+_SHORTEST_M, _LONGEST_M = SHORTEST_UM / METRE, LONGEST_UM / METRE  # of a pair that gives a heading
 _TOUCHING_M = 0.03  # about the smallest patch antenna's width
 _HIGH_MASK_DEG = 15  # surveyors go no higher
 _REAR_TO_FRONT = ("rear", "middle", "front")
@@ -92,7 +92,7 @@ def _of_offsets(names: Sequence[str], offsets_m: Sequence[Offset]) -> str:
         return ""
     length_m = max(math.dist(a, b) for a, b in pairs)
     span = f"The antennas span {100 * length_m:.0f} cm"
-    needed = f"needs two antennas {100 * _SHORTEST_M:.0f} to {100 * _LONGEST_M} cm apart"
+    needed = f"needs two antennas {100 * _SHORTEST_M:.0f} to {100 * _LONGEST_M:.0f} cm apart"
     if length_m < _SHORTEST_M:
         return f"{span}, so there is no heading: it {needed}. Are these centimetres?"
     if fault := misplaced(names, offsets_m):

@@ -1,5 +1,6 @@
 """What follows from the settings: names, offsets, folders and the engine's configuration."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from tribar.core.config import Config
@@ -7,6 +8,8 @@ from tribar.core.fixed.units import METRE, SECOND, TURN
 from tribar.errors import SettingError, TribarError
 from tribar.formats.fields import SMOOTHED
 from tribar.settings.table import AUTO, Settings
+
+Offset = Sequence[float]  # forward, right and up
 
 AIR_VERTICAL_LIMIT_M = 50  # APV-I
 

@@ -20,7 +20,7 @@ from tribar.core.fixed.vectors import (
     variance_along,
 )
 
-SHORTEST_UM, _LONGEST_UM = 195 * MILLIMETRE, 4 * METRE
+SHORTEST_UM, LONGEST_UM = 195 * MILLIMETRE, 4 * METRE
 _IN_LINE_UM = 5 * MILLIMETRE
 _MAX_SIGMA = degrees(2)
 # One sigma of a tilt that is not measured, in radians: 5 degrees, and an aircraft's roll of 15.
@@ -47,7 +47,7 @@ class AntennaPair:
         self._level_um = level_um = horizontal_length(self._arm_um)
         self.across = right_um * ONE // (level_um or 1)
         self.merit_um = 0
-        if level_um >= SHORTEST_UM and self.length_um <= _LONGEST_UM:
+        if level_um >= SHORTEST_UM and self.length_um <= LONGEST_UM:
             self.merit_um = (3 * level_um + ahead_um) // 4 - 2 * abs(up_um)
         self.third: int | None = None
         self.share = 0

@@ -5,7 +5,7 @@ from collections import Counter
 
 from tribar.log.damage.leaves import GAP, last_branch
 from tribar.log.damage.pages import GARBLED, REPEATED, SOUND, UNREADABLE, Pages
-from tribar.log.schema import TABLES
+from tribar.log.schema import GPS_S, TABLES
 
 _NAMED_PAGES = 3
 _MAX_DEPTH = 20
@@ -98,9 +98,8 @@ def _holed_rows(copy: sqlite3.Connection, table: str) -> int:
 
 def _later_epochs(copy: sqlite3.Connection) -> int:
     """Those after the last fix, of which the antennas' positions remain."""
-    time_s = "gps_week * 604800 + gps_tow_s"
-    last = f"ifnull((SELECT {time_s} FROM fixes ORDER BY id DESC LIMIT 1), 0)"
-    return _number(copy, f"SELECT count(DISTINCT {time_s}) FROM solutions WHERE {time_s} > {last}")
+    last = f"ifnull((SELECT {GPS_S} FROM fixes ORDER BY id DESC LIMIT 1), 0)"
+    return _number(copy, f"SELECT count(DISTINCT {GPS_S}) FROM solutions WHERE {GPS_S} > {last}")
 
 
 def _first_gap(copy: sqlite3.Connection) -> str:
