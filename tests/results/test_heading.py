@@ -43,7 +43,7 @@ def test_a_real_pair_1_m_apart():
     rows = headings.pair_1m()
     errors = errors_deg(rows, lambda _: PAIR_1M_DEG)
     assert len(errors) == len(rows)
-    assert rms(errors) <= 0.1
+    assert rms(errors) <= 0.035
     assert {row["bar_fault"] for row in rows} == {""}
 
 
@@ -57,8 +57,8 @@ def test_a_real_pair_2_m_apart_with_one_epoch_a_minute():
     rows = headings.pair_2m()
     errors = errors_deg(rows, lambda _: PAIR_2M_DEG)
     assert len(errors) >= 0.9 * len(rows)
-    assert np.percentile(errors, 95) <= 0.7
-    assert errors.max() < 2
+    assert np.percentile(errors, 95) <= 0.61
+    assert errors.max() < 1.54
     assert {row["bar_fault"] for row in rows} == {""}
 
 

@@ -15,8 +15,8 @@ from tribar.api import solve
 
 def test_paris_is_accurate():
     errors_m = paris_errors_m(paris())
-    assert rms(horizontal(errors_m)) <= 0.40
-    assert rms(errors_m[:, 2]) <= 0.42
+    assert rms(horizontal(errors_m)) <= 0.37
+    assert rms(errors_m[:, 2]) <= 0.245
 
 
 @pytest.mark.parametrize("settings", [{}, {"bar.vehicle": "air"}, {"solver.stage": "snapshot"}])
@@ -31,8 +31,8 @@ def test_no_error_in_paris_exceeds_its_level(settings):
 
 def test_an_old_ublox_log_alone_gives_rtklibs_sbas_position():
     distances_m = np.linalg.norm(japan_error_m(), axis=1)
-    assert len(distances_m) >= 30
-    assert distances_m.max() < 3
+    assert len(distances_m) >= 38
+    assert distances_m.max() < 1.6
 
 
 def test_ubx_and_rinex_receivers_work_as_one_bar():
@@ -54,9 +54,9 @@ def test_a_sound_drive_raises_hardly_any_alarm():
 
 def test_the_drive_has_a_heading():
     errors_deg = drive_errors_deg()
-    assert len(errors_deg) >= 0.6 * len(bar_drive())
-    assert np.percentile(errors_deg, 95) <= 1.5
-    assert np.mean(errors_deg > 5) <= 0.001
+    assert len(errors_deg) >= 0.75 * len(bar_drive())
+    assert np.percentile(errors_deg, 95) <= 0.63
+    assert errors_deg.max() <= 1.54
     assert {row["bar_fault"] for row in bar_drive()} == {""}
 
 
@@ -68,8 +68,8 @@ def test_the_displaced_receiver_is_named_and_readmitted():
 
 def test_the_faults_hardly_move_the_track():
     distances_m = np.array(list(faulty_against_clean_m().values()))
-    assert np.mean(distances_m < 1) >= 0.95
-    assert distances_m.max() < 3
+    assert np.mean(distances_m < 1) >= 0.99
+    assert distances_m.max() < 1.6
 
 
 def test_a_provider_outside_its_area_changes_no_position():
@@ -86,7 +86,7 @@ def test_the_drive_has_no_step_in_height():
     """By its Dopplers, it descends by up to 0.7 m in a second."""
     pairs = [pair for pair in pairwise(bar_drive()) if pair[0]["mode"] == pair[1]["mode"] == "sbas"]
     assert len(pairs) > 3000
-    assert max(abs(a["height_m"] - b["height_m"]) for a, b in pairs) < 1
+    assert max(abs(a["height_m"] - b["height_m"]) for a, b in pairs) < 0.77
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Expected values: the reference tracks. The F9Ps' limits are the errors of their own fixes."""
+"""Expected values: the reference tracks. Each limit is the measured error, and 5 % more."""
 
 from itertools import pairwise
 
@@ -8,13 +8,14 @@ import pytest
 from tests.support import street
 from tests.support.truths import STREETS, solved
 
+# Horizontal: the median, 95 % and the largest.
 LIMITS_M = {
-    "f9p": (2.4, 5.0),
-    "f9p.splitter": (3.4, 5.9),
-    "m8t.GC": (3.5, 11),
-    "m8t.GEJ": (3.5, 11),
-    "three together": (2.2, 6.0),
-    "street-standing": (2.5, 3.5),
+    "f9p": (2.15, 4.48, 5.5),
+    "f9p.splitter": (1.90, 3.28, 9.4),
+    "m8t.GC": (2.27, 7.86, 14.1),
+    "m8t.GEJ": (3.30, 6.72, 12.0),
+    "three together": (1.77, 3.03, 5.5),
+    "street-standing": (1.79, 2.08, 2.1),
 }
 
 
@@ -22,24 +23,23 @@ LIMITS_M = {
 def test_the_position_holds_and_its_accuracy_is_honest(name):
     rows = solved(name)
     errors = STREETS[name].errors(rows)
-    spread_m = errors.median_and_95_m()
+    spread_m = *errors.median_and_95_m(), errors.across_m.max()
     assert np.less_equal(spread_m, LIMITS_M[name]).all(), spread_m
     assert np.mean([row["lat_deg"] is not None for row in rows]) >= 0.99
-    assert errors.across_m.max() <= 25
-    assert min(errors.within_accuracy()) >= 0.85
+    assert np.greater_equal(errors.within_accuracy(), (0.95, 0.87)).all()
     assert np.median(errors.accuracy_h_m) <= 2 * spread_m[1]
 
 
 def test_two_poorer_receivers_do_not_outvote_the_good_one():
     rows = solved("three together")
-    assert np.mean([row["geometry"] == "fault" or row["excluded"] != "" for row in rows]) <= 0.01
+    assert {(row["geometry"] == "fault", row["excluded"]) for row in rows} == {(False, "")}
 
 
 @pytest.mark.parametrize("name", street.NAMES)
 def test_the_ground_model_bounds_a_street(name):
     ratios = street.errors_over_levels(name)
     assert len(ratios) > 150
-    assert ratios.max() < 1
+    assert ratios.max() < 0.72
 
 
 def test_the_airborne_model_does_not():
