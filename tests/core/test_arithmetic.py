@@ -13,13 +13,13 @@ from tests.support.float_model import kalman, least_squares
 from tribar.core.arrays import dilutions
 from tribar.core.bar.weights import weights_for_origin
 from tribar.core.fixed import elementary
-from tribar.core.fixed.chi_square import chi_square_limit
-from tribar.core.fixed.estimate import Estimate
+from tribar.core.fixed.vectors import chi_square_limit
+from tribar.core.fixed.vectors import Estimate
 from tribar.core.fixed.units import DAY, ONE, SECOND, TURN
 from tribar.core.geodesy import Place
 from tribar.core.gpstime import day_of_year, known_leap_seconds
 from tribar.core.integrity.least_squares import fit, fits_without_faults
-from tribar.core.integrity.levels import Levels, protection_levels
+from tribar.core.integrity.levels import ProtectionLevels, protection_levels
 from tribar.core.sky import troposphere
 
 GPS_EPOCH = date(1980, 1, 6)
@@ -159,7 +159,7 @@ def test_protection_levels_follow_the_major_axis():
     ],
 )
 def test_operations_follow_the_icao_alert_limits(hpl_m, vpl_m, met):
-    assert " ".join(Levels((0, 0, 0), hpl_m * 10**6, vpl_m * 10**6).operations()) == met
+    assert " ".join(ProtectionLevels((0, 0, 0), hpl_m * 10**6, vpl_m * 10**6).operations()) == met
 
 
 @pytest.mark.parametrize(

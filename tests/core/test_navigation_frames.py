@@ -25,7 +25,7 @@ from tribar.core.decode.navigation import navigation_data
 from tribar.core.decode.records import Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fixed.units import HOUR, SECOND
-from tribar.core.navigation.assembler import Assembler
+from tribar.core.navigation.frames import Assembler
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.signals import BEIDOU, BEIDOU_B1I, GALILEO, SYSTEM_OF, satellite_name

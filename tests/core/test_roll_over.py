@@ -6,7 +6,7 @@ from operator import xor
 
 from tests.support.needs import recording
 from tribar.api import solve
-from tribar.core.decode.frames import RXM_RAWX
+from tribar.core.decode.ubx import RXM_RAWX
 from tribar.core.engine import Engine
 from tribar.formats.fields import fix_fields
 from tribar.settings.derived import engine_config

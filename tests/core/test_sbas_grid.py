@@ -7,7 +7,7 @@ from pytest import approx
 
 from tests.support import blocks
 from tribar.core.fixed.units import SECOND
-from tribar.core.sbas.bands import band_points
+from tribar.core.sbas.grid import band_points
 from tribar.core.sbas.geo import Geo
 
 NE, NW, SW, SE = (50, 15), (50, 10), (45, 10), (45, 15)

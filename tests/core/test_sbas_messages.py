@@ -12,14 +12,14 @@ from tests.support.runs import Simulated
 from tribar.analysis.sbas_survey import survey
 from tribar.core.broadcast import Broadcast
 from tribar.core.decode.bits import Bits
-from tribar.core.decode.crc import crc24q
+from tribar.core.decode.bits import crc24q
 from tribar.core.decode.records import SbasBlock
-from tribar.core.decode.sbas_block import TRANSIT_NS, checked_data
+from tribar.core.decode.navigation import TRANSIT_NS, checked_data
 from tribar.core.fixed.units import ONE, SECOND, TURN
 from tribar.core.geodesy import Place
 from tribar.core.sbas import messages
 from tribar.core.sbas.geo import Geo
-from tribar.core.sbas.regions import Regions
+from tribar.core.sbas.geo import Regions
 from tribar.core.sbas.service import GeoService
 from tribar.core.sky.corrected import CorrectedRange
 from tribar.formats.sbas_files import read_blocks

@@ -11,7 +11,7 @@ from tests.support import blocks as b
 from tests.support.runs import Simulated
 from tribar.core.fixed.units import ONE, SECOND
 from tribar.core.navigation.store import NavigationStore
-from tribar.core.sbas.bands import band_points
+from tribar.core.sbas.grid import band_points
 from tribar.core.sbas.corrections import Corrector
 from tribar.core.sbas.geo import Geo
 from tribar.core.sbas.selection import DO_NOT_USE, MessageSelector

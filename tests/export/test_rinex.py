@@ -10,7 +10,7 @@ from tests.support.needs import recording
 from tests.support.signals import assert_same_signals, rinex_values
 from tribar.core.decode.records import Subframe
 from tribar.core.decode.stream import StreamDecoder
-from tribar.core.navigation.assembler import Assembler
+from tribar.core.navigation.frames import Assembler
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.signals import SYSTEM_NAMES, SYSTEM_OF, SYSTEMS
 from tribar.formats.rinex_navigation import read_navigation

@@ -31,7 +31,7 @@ from tribar.core.decode.records import Epoch, SbasBlock, Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
 from tribar.core.fixed.units import WEEK
-from tribar.core.navigation.assembler import Assembler
+from tribar.core.navigation.frames import Assembler
 from tribar.core.signals import GPS, SIGNALS, SYSTEM_OF, SYSTEMS
 from tribar.export.writing import export_to_path, export_to_stream
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields

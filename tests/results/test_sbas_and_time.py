@@ -17,7 +17,7 @@ from tribar.core.decode.records import Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
 from tribar.core.fixed.units import SECOND
-from tribar.core.navigation.lnav import subframe_number
+from tribar.core.navigation.frames import subframe_number
 from tribar.core.navigation.store import NavigationStore
 from tribar.sim import ClockStep, Geo, GeoAlarm, Setup, satellites_in_view, simulate
 

@@ -19,7 +19,7 @@ from tests.support.needs import recording
 from tribar.core.decode.records import Epoch, Observation
 from tribar.core.fixed.units import HOUR, SECOND, WEEK
 from tribar.core.navigation.ephemeris import Ephemeris
-from tribar.core.navigation.orbit import Orbit
+from tribar.core.navigation.ephemeris import Orbit
 from tribar.core.signals import SIGNALS, SYSTEM_OF, satellite_name
 from tribar.formats.calendar import parse_gps_time_ns
 from tribar.formats.rinex_navigation import read_navigation

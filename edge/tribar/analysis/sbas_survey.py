@@ -6,10 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from tribar.core.broadcast import Broadcast
-from tribar.core.decode.frames import Framer
-from tribar.core.decode.navigation import navigation_data
+from tribar.core.decode.navigation import TRANSIT_NS, message_type, sending_time_ns
 from tribar.core.decode.records import SbasBlock
-from tribar.core.decode.sbas_block import TRANSIT_NS, message_type, sending_time_ns
+from tribar.core.decode.ubx import Framer, navigation_data
 from tribar.core.fixed.units import SECOND, WEEK
 from tribar.core.sbas.tables import provider_name
 from tribar.core.signals import SBAS_PRNS

@@ -12,6 +12,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from tribar.analysis.spacing import measured_spacings_m, respaced
+from tribar.core.broadcast import Broadcast
 from tribar.core.config import Config
 from tribar.core.decode.align import Round
 from tribar.core.decode.records import Message
@@ -66,10 +67,11 @@ def _seconds(config: Config, received: Iterable[tuple[int, bytes | None]]) -> li
 
 
 def _measured_m(config: Config, names: list[str], seconds: list[_Second]) -> list[float] | None:
-    solver = Solver(config)
+    broadcast = Broadcast(config.geo_prns)
+    solver = Solver(config, broadcast)
     fixes: list[FixRow] = []
     for k, (due, messages) in enumerate(seconds):
-        solver.broadcast.add(messages, due.time_ns)
+        broadcast.add(messages, due.time_ns)
         if k >= len(seconds) - _SOLVED_S:
             fixes.append(fix_fields(solver.solve(due.time_ns, due.epochs), names))
             if spacings_m := measured_spacings_m(fixes, len(names)):

@@ -1,36 +1,48 @@
 """Puts an epoch's results into a fix."""
 
 from tribar.core import fix, reasons
-from tribar.core.arrays import dilutions
-from tribar.core.bar.fusion import Pose
+from tribar.core.arrays import np, take
 from tribar.core.config import Config
-from tribar.core.decode.records import Epoch
-from tribar.core.epoch_result import EpochResult
-from tribar.core.fix import Fix, ReceiverStatus, SatelliteStatus
+from tribar.core.fix import Fix, Pose, ReceiverStatus, SatelliteStatus
 from tribar.core.fixed.vectors import length
 from tribar.core.gpstime import known_leap_seconds
-from tribar.core.integrity.levels import Levels, tightest
-from tribar.core.position.accuracy import accuracy_um
-from tribar.core.signals import SIGNALS, SYSTEM_OF
+from tribar.core.integrity.levels import ProtectionLevels, tightest
+from tribar.core.least_squares import dilutions
+from tribar.core.position.solution import accuracy_um
+from tribar.core.reasons import Findings
 
 
-def assemble(result: EpochResult, config: Config, pose: "Pose | None", reason: str = "") -> Fix:
-    """A `pose` without a trusted receiver is a coasted one."""
-    if pose and result.trusted:
-        mode, levels, reason = _mode_and_levels(result, config, pose)
+def assemble(found: Findings, config: Config, before: "Fix | None") -> Fix:
+    """The sky is taken from a fix `before`, of the same second, if that used the same satellites."""
+    pose, time_ns = found.pose, found.table.time_ns
+    if pose and found.trusted:
+        mode, levels, reason = _mode_levels_and_reason(found, config, pose)
     else:
         pose = pose if pose and pose.velocity_um_s and not config.snapshot_only else None
         mode, levels = fix.COAST if pose else fix.NONE, None
-        reason = reason or reasons.why_unsolved(result, config)
+        reason = reasons.why_unsolved(found, config)
     across_um, up_um = accuracy_um(pose.error) if pose else (None, None)
-    satellites = _satellites(result, config, mode)
-    used = [each.direction for each in satellites if each.direction and not each.reason]
-    leaps = [e.leap_seconds for _, e in sorted(result.epochs.items()) if e.leap_seconds]
-    snapshots = [each.snapshot for each in result.trusted.values() if each.snapshot]
-    vote, bar = result.vote, result.bar
+    used = {prn for solution in found.trusted.values() for prn in solution.used}
+    if (
+        before
+        and before.mode == mode
+        and used == {s.prn for s in before.satellites if not s.reason}
+    ):
+        satellites, dops, contradicted = before.satellites, before.dops, before.contradicted
+    else:
+        satellites = _satellites(found, used, mode)
+        dops = dilutions([s.direction for s in satellites if s.direction and not s.reason])
+        contradicted = tuple(
+            [s.prn for s in satellites if found.navigation.is_contradicted(s.prn, time_ns)]
+        )
+    leaps = [e.leap_seconds for _, e in sorted(found.epochs.items()) if e.leap_seconds]
+    snapshots = [each.snapshot for each in found.trusted.values() if each.snapshot]
+    vote, bar, sbas = found.vote, found.bar, found.sbas
+    corrections = sbas.corrections[0] if sbas and sbas.corrections else {}
+    strengths = (found.table.cn0_dbhz * found.table.columns.is_first_band).tolist()
     return Fix(
-        time_ns=result.time_ns,
-        leap_seconds=leaps[0] if leaps else known_leap_seconds(result.time_ns),
+        time_ns=time_ns,
+        leap_seconds=leaps[0] if leaps else known_leap_seconds(time_ns),
         stage="snapshot" if config.snapshot_only else "fused",
         mode=mode,
         reason=reason,
@@ -46,43 +58,46 @@ def assemble(result: EpochResult, config: Config, pose: "Pose | None", reason: s
         geometry=fix.FAULT if bar.fault else vote.geometry,
         closure_um=vote.closure_um if bar.closure_um is None else bar.closure_um,
         excluded=tuple(vote.excluded),
-        swapped=vote.swapped,
-        receivers=tuple([_receiver(result, k) for k in range(len(config.offsets_um))]),
+        swapped=found.swapped,
+        receivers=tuple(
+            [_receiver(found, k, _strongest_dbhz(row)) for k, row in enumerate(strengths)]
+        ),
         satellites=satellites,
-        geos=tuple([each.status for each in result.sky.all_services]) if result.sky else (),
-        dops=dilutions(used),
-        geoid_um=result.geoid_um if pose else None,
+        geos=tuple([each.status for each in sbas.all_services]) if sbas else (),
+        dops=dops,
+        geoid_um=found.geoid_um if pose else None,
         bar=bar,
+        pose=pose,
+        corrections=tuple([corrections[prn] for prn in sorted(corrections)]),
+        contradicted=contradicted,
     )
 
 
-def _mode_and_levels(
-    result: EpochResult, config: Config, pose: Pose
-) -> tuple[str, "Levels | None", str]:
-    """And why the mode is not SBAS."""
-    mode = min([each.mode for each in result.trusted.values()], key=fix.POSITION_MODES.index)
-    is_spoofed = result.bar.fault == fix.ONE_DIRECTION
-    if result.vote.disputed or is_spoofed:
+def _mode_levels_and_reason(
+    found: Findings, config: Config, pose: Pose
+) -> tuple[str, "ProtectionLevels | None", str]:
+    mode = min([each.mode for each in found.trusted.values()], key=fix.POSITION_MODES.index)
+    is_spoofed = found.bar.fault == fix.ONE_DIRECTION
+    if found.vote.disputed or is_spoofed:
         reason = reasons.ONE_DIRECTION if is_spoofed else reasons.DISPUTED
         return fix.SBAS_OPEN if mode == fix.SBAS else mode, None, reason
     # Averaging shrinks no shared error, so the bound is one receiver's, plus the way from it.
     bounds = []
-    for k, solution in sorted(result.trusted.items()):
+    for k, solution in sorted(found.trusted.items()):
         if levels := solution.levels():
             offset_um = solution.place.offset_of(pose.position_um)
             bounds.append(levels.moved_to(offset_um, length(config.offsets_um[k])))
     if bounds:
         return mode, tightest(bounds), ""
     is_own = mode == fix.RECEIVER
-    return mode, None, (reasons.why_own_fix if is_own else reasons.why_unprotected)(result, config)
+    return mode, None, (reasons.why_own_fix if is_own else reasons.why_unprotected)(found, config)
 
 
-def _receiver(result: EpochResult, k: int) -> ReceiverStatus:
-    excluded = k in result.vote.excluded
-    if k not in result.epochs:
+def _receiver(found: Findings, k: int, cn0_dbhz: "int | None") -> ReceiverStatus:
+    excluded = k in found.vote.excluded
+    if k not in found.epochs:
         return ReceiverStatus(state=fix.EXCLUDED if excluded else fix.SILENT)
-    tracked = len(result.epochs[k].observations)
-    solution, cn0_dbhz = result.solutions.get(k), _strength_dbhz(result.epochs[k])
+    tracked, solution = len(found.epochs[k].prns()), found.solutions.get(k)
     if solution is None or solution.estimate is None:
         state = fix.EXCLUDED if excluded else fix.NO_FIX
         return ReceiverStatus(state=state, tracked=tracked, cn0_dbhz=cn0_dbhz)
@@ -98,38 +113,38 @@ def _receiver(result: EpochResult, k: int) -> ReceiverStatus:
         vpl_um=levels.vertical_um if levels else None,
         has_height=solution.has_height,
         cn0_dbhz=cn0_dbhz,
+        snapshot_covariance=unfiltered.covariance if unfiltered else None,
+        snapshot_prns=tuple(sorted(solution.snapshot.used)) if solution.snapshot else (),
     )
 
 
-def _strength_dbhz(epoch: Epoch) -> "int | None":
-    """Of the best four on the first band, which rising and setting satellites leave alone."""
-    strengths = [
-        observation.cn0_dbhz
-        for signals in epoch.observations.values()
-        for signal, observation in signals.items()
-        if observation.cn0_dbhz and SIGNALS[signal].is_first_band
-    ]
-    strongest = sorted(strengths)[-4:]
-    return sum(strongest) // len(strongest) if strongest else None
+def _strongest_dbhz(strengths: list[float]) -> "int | None":
+    """The mean of the best four, which rising and setting satellites leave alone."""
+    strongest = [each for each in sorted(strengths)[-4:] if each > 0]
+    return int(sum(strongest) / len(strongest)) if strongest else None
 
 
-def _satellites(result: EpochResult, config: Config, mode: str) -> tuple[SatelliteStatus, ...]:
-    strengths: dict[int, int] = {}
-    for epoch in result.epochs.values():
-        for prn, signals in epoch.observations.items():
-            if SYSTEM_OF[prn].name in config.systems:
-                strengths[prn] = max(strengths.get(prn, 0), signals[min(signals)].cn0_dbhz or 0)
-    sky = result.sky
-    seen = sky.satellites if sky else {}
-    sbas_reasons = sky.services[0].reasons if sky and sky.services else {}
-    used = {prn for solution in result.trusted.values() for prn in solution.used}
+def _satellites(found: Findings, used: set[int], mode: str) -> tuple[SatelliteStatus, ...]:
+    columns, residuals = found.table.columns, found.residuals
+    strengths: dict[int, int] = {}  # of each one's first band, or else its next
+    each_signal = np.max(abs(found.table.code_m), axis=0), np.max(found.table.cn0_dbhz, axis=0)
+    for prn, code_m, cn0_dbhz in zip(columns.prn, *[each.tolist() for each in each_signal]):
+        if code_m and prn not in strengths:
+            strengths[prn] = max(0, int(cn0_dbhz))
+    directions = {}
+    if residuals:
+        rows = zip(*take(residuals.sky.direction, columns.leading, 1).tolist())
+        directions = {prn: each for prn, each in zip(columns.prns, rows) if any(each)}
+    sbas_reasons = found.sbas.services[0].reasons if found.sbas and found.sbas.services else {}
     return tuple(
         [
             SatelliteStatus(
                 prn=prn,
-                direction=seen[prn].direction if prn in seen else None,
+                direction=directions.get(prn),
                 cn0_dbhz=strengths[prn] or None,
-                reason="" if prn in used else reasons.why_unused(result, prn, mode),
+                reason=""
+                if prn in used
+                else reasons.why_unused(found, prn, prn in directions, mode),
                 sbas_reason=sbas_reasons.get(prn, ""),
             )
             for prn in sorted(strengths)

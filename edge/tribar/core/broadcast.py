@@ -1,13 +1,13 @@
 """All that the satellites have said, pooled from every receiver and file."""
 
+from tribar.core.compat import TYPE_CHECKING
 from tribar.core.decode.records import Message, SbasBlock, Subframe
 from tribar.core.fixed.units import MILLISECOND, SECOND
+from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.navigation.ephemeris import Ephemeris
-from tribar.core.navigation.klobuchar import Klobuchar
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.sbas.geo import Geo
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Sequence
 
@@ -19,6 +19,7 @@ class Broadcast:
     def __init__(self, geo_prns: "tuple[int, ...] | None") -> None:
         self.navigation = NavigationStore()
         self.geos: dict[int, Geo] = {}
+        self.block_count = 0
         self._geo_prns = geo_prns
 
     def add(self, messages: "Sequence[Message]", now_ns: int) -> None:
@@ -39,6 +40,7 @@ class Broadcast:
                 if block.prn not in self.geos:
                     self.geos[block.prn] = Geo(block.prn)
                 self.geos[block.prn].add(block)
+                self.block_count += 1
 
     def provider_id(self, prn: int) -> "int | None":
         """From the GEO's own almanac, or else from any other that lists it."""

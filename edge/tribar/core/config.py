@@ -1,9 +1,12 @@
 """The settings that bear on a fix, in the core's units."""
 
-from tribar.core.fixed.units import METRE, SECOND, degrees
+from tribar.core.compat import Record
+from tribar.core.fixed.units import METRE, MILLIMETRE, SECOND, degrees
 from tribar.core.fixed.vectors import Vector
-from tribar.core.record import Record
 from tribar.core.signals import SYSTEM_NAMES
+
+# Two antennas give a heading if they stand this far apart.
+SHORTEST_UM, LONGEST_UM = 195 * MILLIMETRE, 4 * METRE
 
 
 class Config(Record):

@@ -1,15 +1,16 @@
 """The one engine behind live receivers, the demo, files and replay: events in, fixes out."""
 
+from tribar.core.broadcast import Broadcast
+from tribar.core.compat import TYPE_CHECKING
 from tribar.core.config import Config
 from tribar.core.decode.align import Aligner, Round
 from tribar.core.decode.records import Epoch, Message, SbasBlock
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import Fix
-from tribar.core.fixed.units import HOUR
+from tribar.core.fixed.units import HOUR, SECOND
 from tribar.core.gpstime import EARLIEST_LIVE_NS
 from tribar.core.solver import Solver
 
-TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 
 # Data that no check foresaw cost a cold start, not the service, and replay alike.
 _DATA_ERRORS = ArithmeticError, LookupError, ValueError
+_REPEATED_NS = 30 * SECOND
 
 
 class Engine:
@@ -26,7 +28,9 @@ class Engine:
     def __init__(self, config: Config, aiding: "Aiding" = ()) -> None:
         self.aligner = Aligner(len(config.offsets_um))
         self.decoders = [StreamDecoder(EARLIEST_LIVE_NS) for _ in config.offsets_um]
-        self.solver = Solver(config)
+        self._broadcast = Broadcast(config.geo_prns)
+        self._solver = Solver(config, self._broadcast)
+        self._failed_ns: int | None = None
         self.failure = ""  # the last internal error
         self.skipped_rounds = 0
         self._config = config
@@ -54,11 +58,12 @@ class Engine:
     def solved(self, due: Round, messages: list[Message]) -> Fix:
         try:
             self._hear(due, messages)
-            return self.solver.solve(due.time_ns, due.epochs)
+            return self._solver.solve(due.time_ns, due.epochs)
         except _DATA_ERRORS as error:
-            self._start_afresh(error)
+            self._start_afresh(error, due.time_ns)
             reason = f"starting afresh after an internal error: {type(error).__name__}"
-            return self.solver.without_position(due.time_ns, due.epochs, reason)
+            empty = {k: Epoch(epoch.tag_ns) for k, epoch in due.epochs.items()}
+            return self._solver.solve(due.time_ns, empty)._replace(reason=reason)
 
     def skip(self, due: Round, messages: list[Message]) -> None:
         """In place of `solved`, where there is no time. What the satellites said is kept."""
@@ -66,7 +71,7 @@ class Engine:
         try:
             self._hear(due, messages)
         except _DATA_ERRORS as error:
-            self._start_afresh(error)
+            self._start_afresh(error, due.time_ns)
 
     def rounds(self) -> "Iterator[tuple[Round, list[Message]]]":
         """Those that have become due, unsolved, each with what has been heard since the last."""
@@ -86,13 +91,17 @@ class Engine:
             yield due, messages
 
     def _hear(self, due: Round, messages: list[Message]) -> None:
-        if due.rewound:
-            self.solver = Solver(self._config)  # all that it holds lies in the future
-        self.solver.broadcast.add(messages, due.time_ns)
+        if due.rewound:  # all that is held lies in the future
+            self._broadcast = Broadcast(self._config.geo_prns)
+            self._solver = Solver(self._config, self._broadcast)
+        self._broadcast.add(messages, due.time_ns)
 
-    def _start_afresh(self, error: Exception) -> None:
-        self.failure = repr(error)
-        self.solver = Solver(self._config)
+    def _start_afresh(self, error: Exception, time_ns: int) -> None:
+        """What was broadcast stays, unless a fresh solver has failed on it too."""
+        if self._failed_ns is not None and abs(time_ns - self._failed_ns) <= _REPEATED_NS:
+            self._broadcast = Broadcast(self._config.geo_prns)
+        self.failure, self._failed_ns = repr(error), time_ns
+        self._solver = Solver(self._config, self._broadcast)
 
     def _add(self, receiver: int, epochs: list[Epoch]) -> list[Epoch]:
         for epoch in epochs:

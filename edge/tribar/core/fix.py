@@ -1,7 +1,7 @@
 """What the engine gives for each epoch. Receivers are numbered from the rear, starting at 0."""
 
-from tribar.core.fixed.vectors import Vector
-from tribar.core.record import Record
+from tribar.core.compat import Record
+from tribar.core.fixed.vectors import Estimate, Symmetric, Vector
 
 SBAS = "sbas"
 SBAS_OPEN = "sbas-open"
@@ -28,7 +28,10 @@ SILENT = "silent"
 
 
 class ReceiverStatus(Record):
-    """One antenna's solution, Earth-fixed. `cn0_dbhz` is the mean of its strongest signals."""
+    """One antenna's solution, Earth-fixed. `cn0_dbhz` is the mean of its strongest signals.
+
+    Where its own fix stands in, that is its snapshot, and has no `snapshot_prns`.
+    """
 
     state: str
     mode: str = NONE
@@ -40,6 +43,8 @@ class ReceiverStatus(Record):
     vpl_um: "int | None" = None
     has_height: bool = True
     cn0_dbhz: "int | None" = None
+    snapshot_covariance: "Symmetric | None" = None  # east, north and up
+    snapshot_prns: tuple[int, ...] = ()
 
 
 class SatelliteStatus(Record):
@@ -49,7 +54,7 @@ class SatelliteStatus(Record):
     """
 
     prn: int
-    direction: "Vector | None"
+    direction: "tuple[float, float, float] | None"
     cn0_dbhz: "int | None"
     reason: str
     sbas_reason: str
@@ -66,6 +71,44 @@ class GeoStatus(Record):
     refused_blocks: int
     position_um: "Vector | None"
     reason: str
+
+
+class SbasCorrection(Record):
+    """The terms of a GPS satellite's L1 range, with one GEO's corrections.
+
+    `position_um` and `broadcast_clock_um` are those of the ephemeris that the GEO refers to, and
+    `orbit_um` and `clock_um` their long-term corrections. `satellite_um` is all that corrects the
+    range from the newest ephemeris, but for the ionosphere. It leaves the variance `satellite_um2`,
+    and with the ionosphere `variance_um2`.
+    """
+
+    prn: int
+    position_um: Vector
+    broadcast_clock_um: int
+    orbit_um: Vector
+    clock_um: int
+    fast_um: int
+    vertical_um: int
+    ionosphere_um: int
+    troposphere_um: int
+    satellite_um: int
+    satellite_um2: int
+    variance_um2: int
+
+
+class Pose(Record):
+    """Offset zero at one instant. Covariances and velocity are east, north and up.
+
+    `error` is the whole error's covariance, and `averaged` that of the part which the filters
+    reduce. `motion` is the measured displacement since the epoch before.
+    """
+
+    position_um: Vector
+    velocity_um_s: "Vector | None"
+    has_height: bool
+    error: Symmetric
+    averaged: Symmetric
+    motion: "Estimate | None"
 
 
 class Attitude(Record):
@@ -120,3 +163,6 @@ class Fix(Record):
     dops: "tuple[float, float, float] | None"  # position, horizontal, vertical
     geoid_um: "int | None"  # above the ellipsoid, as a receiver has lately stated it
     bar: BarCheck
+    pose: "Pose | None"
+    corrections: tuple[SbasCorrection, ...]  # those of the best GEO
+    contradicted: tuple[int, ...]  # the satellites with an ephemeris that is refuted or in doubt

@@ -1,7 +1,7 @@
 """WGS 84: latitude, longitude, height and the local east-north-up frame of a point."""
 
 from tribar.core.fixed.elementary import atan2, isqrt, sin_cos
-from tribar.core.fixed.units import BITS, E18, METRE, ONE, ratio
+from tribar.core.fixed.units import BITS, E18, METRE, ONE, mul, ratio
 from tribar.core.fixed.vectors import Vector, length
 
 EQUATORIAL_RADIUS_UM = 6_378_137 * METRE
@@ -21,14 +21,15 @@ def on_earth(position_um: Vector) -> bool:
 
 def earth_fixed_um(latitude: int, longitude: int, height_um: int) -> Vector:
     (sin_lat, cos_lat), (sin_lon, cos_lon) = sin_cos(latitude), sin_cos(longitude)
-    normal_um = ratio(EQUATORIAL_RADIUS_UM, _shrink(sin_lat))
-    axis_um = (normal_um + height_um) * cos_lat >> BITS
-    polar_um = normal_um - (normal_um * _ECCENTRICITY2 >> BITS) + height_um
-    return axis_um * cos_lon >> BITS, axis_um * sin_lon >> BITS, polar_um * sin_lat >> BITS
+    normal_um = ratio(EQUATORIAL_RADIUS_UM, _w(sin_lat))
+    axis_um = mul(normal_um + height_um, cos_lat)
+    polar_um = normal_um - mul(normal_um, _ECCENTRICITY2) + height_um
+    return mul(axis_um, cos_lon), mul(axis_um, sin_lon), mul(polar_um, sin_lat)
 
 
-def _shrink(sin_lat: int) -> int:
-    return isqrt(ONE * ONE - (_ECCENTRICITY2 * sin_lat * sin_lat >> BITS))
+def _w(sin_lat: int) -> int:
+    """W = sqrt(1 - e^2 sin^2 latitude): the equatorial radius over that of the prime vertical."""
+    return isqrt(ONE * ONE - mul(sin_lat * sin_lat, _ECCENTRICITY2))
 
 
 def _sin_cos_of(opposite: int, adjacent: int) -> tuple[int, int]:
@@ -39,7 +40,7 @@ def _sin_cos_of(opposite: int, adjacent: int) -> tuple[int, int]:
 
 
 class Place:
-    """An Earth-fixed point. Bowring's formula holds to 0.01 mm up to 30 km of height."""
+    """An Earth-fixed point with its local frame. Bowring's formula holds to 0.01 mm up to 30 km."""
 
     def __init__(self, ecef_um: Vector) -> None:
         x, y, z = self.ecef_um = ecef_um
@@ -53,8 +54,8 @@ class Place:
         self.sin_lon, self.cos_lon = _sin_cos_of(y << BITS, x << BITS)
         self.latitude = atan2(sin_lat, cos_lat)
         self.longitude = atan2(y, x)
-        shrink = _shrink(sin_lat)
-        self.height_um = (axis_um * cos_lat + z * sin_lat - EQUATORIAL_RADIUS_UM * shrink) >> BITS
+        w = _w(sin_lat)
+        self.height_um = (axis_um * cos_lat + z * sin_lat - EQUATORIAL_RADIUS_UM * w) >> BITS
 
     def to_enu(self, ecef: Vector) -> Vector:
         """Turn a vector from the Earth-fixed axes to east, north and up."""

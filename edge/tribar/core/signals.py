@@ -4,8 +4,8 @@ No number names two satellites: GPS has 1 to 32, SBAS 120 to 158, QZSS from 193,
 and BeiDou from 401. A signal is named by its place in SIGNALS.
 """
 
-from tribar.core.fixed.units import HOUR, ONE, SECOND
-from tribar.core.record import Record
+from tribar.core.compat import Record
+from tribar.core.fixed.units import HOUR, LIGHT_M_S, ONE, SECOND
 
 L1_HZ = 1_575_420_000
 SBAS_PRNS = range(120, 159)
@@ -61,7 +61,7 @@ SYSTEM_OF = {prn: system for system in SYSTEMS for prn in system.prns}
 class Signal:
     """`rinex_codes` are the ways to track it, the best first, and `ubx_ids` UBX's sigIds for it.
 
-    `dispersion` is its ionospheric delay over that of L1. `is_first_band`: a receiver of one band
+    `iono_factor` is its ionospheric delay over L1's, (f1 / f)^2. `is_first_band`: a receiver of one band
     has it.
     """
 
@@ -73,7 +73,7 @@ class Signal:
         self.frequency_hz = 1000 * kilohertz
         self.rinex_codes = rinex_codes.split()
         self.ubx_ids = ubx_ids
-        self.dispersion = ONE * L1_HZ**2 // self.frequency_hz**2
+        self.iono_factor = ONE * L1_HZ**2 // self.frequency_hz**2
         self.is_first_band = kilohertz > 1_500_000
 
 
@@ -100,6 +100,11 @@ SIGNALS = (
     BEIDOU_B1I, BEIDOU_B3I, BEIDOU_B2I,
     QZSS_L1, QZSS_L2C, QZSS_L5,
 ) = range(len(SIGNALS))  # fmt: skip
+
+
+WAVELENGTHS_M = [LIGHT_M_S / signal.frequency_hz for signal in SIGNALS]
+# A satellite's signal is one number, its key: the PRN times this, plus the signal.
+KEYS_A_SATELLITE = 16
 
 
 def prn_of(system: System, number: int) -> "int | None":

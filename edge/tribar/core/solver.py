@@ -1,176 +1,271 @@
-"""From one round of epochs to one fix: sky, receivers, vote, biases, attitude, fusion."""
+"""From one round of epochs to one fix, step by step.
+
+The first epoch of each second gets all the work. The others give the snapshot, follow the motion,
+and keep the rest.
+"""
 
 from tribar.core import assembly
-from tribar.core.attitude.compass import Compass
-from tribar.core.bar.fusion import Fusion, Pose
-from tribar.core.bar.vote import Vote, VoteResult
+from tribar.core.attitude.differences import Carriers, trusted_carriers
+from tribar.core.bar.fusion import Fused, fuse
+from tribar.core.bar.geometry import Wiring
+from tribar.core.bar.shape import NO_PAIR, AttitudeEstimator
+from tribar.core.bar.vote import Vote, VoteResult, code_baselines, offsets_um, own_fix_baselines
 from tribar.core.broadcast import Broadcast
+from tribar.core.compat import Record
 from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
-from tribar.core.epoch_result import EpochResult
+from tribar.core.decode.table import Table, tabulate
 from tribar.core.fix import FAULT, ONE_DIRECTION, RECEIVER, BarCheck, Fix
-from tribar.core.fixed.estimate import Estimate
 from tribar.core.fixed.units import METRE, SECOND
-from tribar.core.fixed.vectors import ZERO, Vector, length, subtract
+from tribar.core.fixed.vectors import Vector, length, most_central
 from tribar.core.geodesy import Place, on_earth
-from tribar.core.integrity.range_models import RangeModels
-from tribar.core.position.biases import BiasFilter, first_corrections
-from tribar.core.position.locate import locate
-from tribar.core.position.own import OwnSolution, is_outdone
-from tribar.core.position.solution import RawSolution, Solution
-from tribar.core.position.witnesses import is_credible, reach
-from tribar.core.signals import SYSTEM_OF
-from tribar.core.sky.view import Sky
+from tribar.core.integrity.hatch import SmoothedCodes, smoothed_codes
+from tribar.core.integrity.locate import first_position_um
+from tribar.core.integrity.spp import MAX_GAP_NS, Spp, solve_spp
+from tribar.core.position.biases import BiasFilter
+from tribar.core.position.filter import Filtered, Memory, filter_epoch
+from tribar.core.position.own import OwnTrack, own_track, prefers_own_fix
+from tribar.core.position.solution import (
+    Solution,
+    cross_checked,
+    filtered_solution,
+    snapshot_solution,
+)
+from tribar.core.ranges import Orbits, Residuals, current_orbits, observed_minus_computed, sky_at
+from tribar.core.reasons import Findings
+from tribar.core.slips import Arcs, find_slips
+from tribar.core.threats import SpoofingDetector
 
-# The sky is computed again if the bar turns out to be further than this from the guessed place.
-# Height matters most: 15 m of it is 5 mm of troposphere at the zenith.
-_GUESS_TOLERANCE_UM = 15 * METRE
-_COLD_TOLERANCE_UM = 1 * METRE
-_MAX_GUESSES = 4
-_MAX_PREDICTION_NS = 60 * SECOND
+# The ranges are computed again if the bar is further than this from their place. At this distance,
+# a line of sight is wrong by 0.3 mm.
+_NEAR_UM, _MAX_LINEARISATIONS = 100 * METRE, 4
 # Bridges own fixes that come less often than raw data. The geoid barely changes in this time.
 _GEOID_LIFE_NS = 30 * SECOND
 
 
-class Solver:
-    """`sky`, `solutions`, `fusion` and `pose` are those of the last epoch."""
+class _Positions(Record):
+    """By receiver. `solutions` has the better of its raw solution and its own fix."""
 
-    def __init__(self, config: Config) -> None:
-        self.broadcast = Broadcast(config.geo_prns)
-        self.sky: Sky | None = None
-        self.solutions: dict[int, Solution] = {}
-        self.fusion = Fusion(config)
-        self.pose: Pose | None = None
-        self._config = config
-        self._raw: dict[int, RawSolution] = {}  # each receiver's last
-        self._own: dict[int, OwnSolution] = {}
-        self._biases = BiasFilter()
-        self._vote = Vote(config.offsets_um)
-        self._compass = Compass(config.offsets_um, config.airborne)
-        self._track: tuple[int, Vector] | None = None  # the last position that was checked
+    raw: dict[int, Solution]
+    own: dict[int, OwnTrack]
+    solutions: dict[int, Solution]
+    residuals: "Residuals | None" = None
+    filtered: "Filtered | None" = None
+
+
+_NO_POSITIONS = _Positions(raw={}, own={}, solutions={})
+
+
+class Solver:
+    """It reads the broadcast, and its caller adds to that."""
+
+    def __init__(self, config: Config, broadcast: Broadcast) -> None:
+        self._config, self._broadcast = config, broadcast
+        self._biases = BiasFilter(len(config.offsets_um))
+        self._vote, self._wiring = Vote(config.offsets_um), Wiring(config.offsets_um)
+        self._attitude, self._spoofing = AttitudeEstimator(config), SpoofingDetector()
+        # What each step has left for the next epoch.
+        self._table: Table | None = None
+        self._arcs: Arcs | None = None
+        self._spp: Spp | None = None
+        self._orbits: Orbits | None = None
+        self._memory: Memory | None = None
+        self._positions = _NO_POSITIONS
+        self._smoothed: SmoothedCodes | None = None
+        self._voted: VoteResult | None = None
+        self._fused: Fused | None = None
+        self._fix: Fix | None = None
+        self._seconds: dict[int, int] = {}  # of each receiver's last epoch with all the work
+        self._checked: tuple[int, Vector] | None = None  # the last position that checked itself
         self._geoid: tuple[int, int] | None = None  # when it was stated, and its height
 
     def solve(self, time_ns: int, epochs: dict[int, Epoch]) -> Fix:
-        sky, raw, solutions = self._solve_receivers(time_ns, epochs)
-        self.sky, self.solutions = sky or self.sky, solutions
-        self._raw.update(raw)
-        self._own.update({k: s for k, s in solutions.items() if isinstance(s, OwnSolution)})
-        vote = self._vote.take(solutions, time_ns)
-        if sky and not self._config.snapshot_only:
-            sound = [k for k in vote.trusted if raw[k].estimate and raw[k].is_checked]
-            sound = [] if vote.disputed else sound
-            self._biases.take(sky, {k: raw[k].state for k in sound})
-        bar = self._bar_check(solutions, vote, time_ns)
-        pose: Pose | None
-        if vote.trusted:
-            trusted = {k: solutions[k] for k in vote.trusted}
-            pose = self.fusion.take(trusted, vote.excluded, bar.attitude)
+        config, broadcast = self._config, self._broadcast
+        is_full = any(self._seconds.get(k) != time_ns // SECOND for k in epochs)
+        table = self._table = tabulate(time_ns, epochs, self._table, config)
+        arcs = self._arcs = find_slips(self._arcs, table)
+
+        # How wrong can it be?
+        spp = self._spp = solve_spp(self._spp, epochs, table, arcs, broadcast, config)
+
+        # Where is each antenna?
+        found = self._located(epochs, table, arcs, spp, is_full)
+        self._keep(found, time_ns)
+        residuals, filtered, solutions = found.residuals, found.filtered, found.solutions
+
+        # Which receivers may be believed, and how does the bar lie?
+        vote = self._voted = self._held_vote(table, found, is_full)
+        carriers = None
+        if residuals and filtered:
+            carriers = trusted_carriers(table, arcs, residuals, filtered.carrier_m, vote.trusted)
+            if not (config.snapshot_only or vote.disputed):
+                sound = [
+                    k for k in vote.trusted if found.raw[k].estimate and found.raw[k].is_checked
+                ]
+                sbas, klobuchar = spp.sky and spp.sky.sbas, broadcast.navigation.klobuchar
+                self._biases.update(table, residuals, filtered, sound, sbas, klobuchar)
+        bar = self._bar_check(carriers, vote, is_full)
+
+        # Where is the bar?
+        trusted = {k: solutions[k] for k in vote.trusted}
+        if trusted:
+            self._fused = fuse(self._fused, trusted, vote.excluded, bar.attitude, config)
             if any(each.is_checked for each in trusted.values()):
-                self._track = time_ns, pose.position_um
-        else:
-            pose = self.fusion.coasted(time_ns, self._config.coast_ns)
-        self.pose = pose
-        geoid_um = self._geoid_um(time_ns, epochs, vote)
-        result = EpochResult(time_ns, epochs, self.broadcast, sky, solutions, vote, geoid_um, bar)
-        return assembly.assemble(result, self._config, pose)
+                self._checked = time_ns, self._fused.pose.position_um
+        pose = self._fused and (
+            self._fused.pose if trusted else self._fused.coasted(time_ns, config.coast_ns)
+        )
 
-    def without_position(self, time_ns: int, epochs: dict[int, Epoch], reason: str) -> Fix:
-        vote, bar = self._vote.take({}, time_ns), BarCheck(reason="no position")
-        result = EpochResult(time_ns, epochs, self.broadcast, None, {}, vote, None, bar)
-        return assembly.assemble(result, self._config, None, reason)
+        findings = Findings(
+            epochs=epochs,
+            table=table,
+            navigation=broadcast.navigation,
+            sbas=spp.sky and spp.sky.sbas,
+            residuals=residuals,
+            solutions=solutions,
+            trusted=trusted,
+            vote=vote,
+            swapped=self._wiring.swapped,
+            bar=bar,
+            pose=pose,
+            geoid_um=self._geoid_um(time_ns, epochs, vote),
+        )
+        self._fix = assembly.assemble(findings, config, None if is_full else self._fix)
+        return self._fix
 
-    def _solve_receivers(
-        self, time_ns: int, epochs: dict[int, Epoch]
-    ) -> tuple["Sky | None", dict[int, RawSolution], dict[int, Solution]]:
-        """Nothing is kept yet, because the guess at the sky's place may prove too far off."""
-        config = self._config
-        tracked = {prn for epoch in epochs.values() for prn in epoch.observations}
-        prns = [prn for prn in sorted(tracked) if SYSTEM_OF[prn].name in config.systems]
-        predicted = self.fusion.coasted(time_ns, _MAX_PREDICTION_NS)
-        tolerance_um = _GUESS_TOLERANCE_UM if predicted else _COLD_TOLERANCE_UM
-        guess_um = predicted.position_um if predicted else self._located_um(epochs, prns)
-        for _ in range(_MAX_GUESSES):
-            if guess_um is None or not on_earth(guess_um):
+    def _located(
+        self, epochs: dict[int, Epoch], table: Table, arcs: Arcs, spp: Spp, is_full: bool
+    ) -> _Positions:
+        """From where the bar is expected, or else from where it then proves to be."""
+        place = self._expected_place(epochs, table.time_ns, spp)
+        for _ in range(_MAX_LINEARISATIONS):
+            if place is None:
                 break
-            sky = Sky(self.broadcast, time_ns, Place(guess_um), prns, config.mask, self.sky)
-            models, corrections = (
-                RangeModels(sky),
-                self._biases.corrections or first_corrections(sky),
+            found = self._positions_from(place, epochs, table, arcs, spp, is_full)
+            found_um = list(offsets_um(found.solutions).values())
+            is_near = all(length(each) <= _NEAR_UM for each in found_um)
+            if is_near or length(centre_um := most_central(found_um)) <= _NEAR_UM:
+                return found
+            place = _place_at(place.point_at(centre_um))
+        return _NO_POSITIONS
+
+    def _expected_place(self, epochs: dict[int, Epoch], time_ns: int, spp: Spp) -> "Place | None":
+        if self._config.snapshot_only and spp.sky:
+            return spp.sky.place
+        if pose := self._fused and self._fused.coasted(time_ns, MAX_GAP_NS):
+            return _place_at(pose.position_um)
+        return _place_at(first_position_um(epochs, self._broadcast.navigation, self._config))
+
+    def _positions_from(
+        self,
+        place: Place,
+        epochs: dict[int, Epoch],
+        table: Table,
+        arcs: Arcs,
+        spp: Spp,
+        is_full: bool,
+    ) -> _Positions:
+        config, navigation, time_ns = self._config, self._broadcast.navigation, table.time_ns
+        raw = {k: Solution(time_ns=time_ns, place=place, is_checked=False) for k in epochs}
+        residuals = filtered = None
+        if table.columns.prns[1:]:
+            forbidden = spp.sky.sbas.forbidden if spp.sky else set()
+            orbits = self._orbits = current_orbits(
+                self._orbits, table, navigation, forbidden, place
             )
-            raw = {
-                k: RawSolution(epoch, sky, models, corrections, config, self._raw.get(k))
-                for k, epoch in epochs.items()
-            }
-            self._hold_against_witnesses(raw, epochs)
-            solutions = {k: self._better(k, raw[k], epochs[k]) for k in epochs}
-            found_um = [each.estimate.offset_um for each in solutions.values() if each.estimate]
-            is_near = all(length(offset_um) <= tolerance_um for offset_um in found_um)
-            miss_um = ZERO if is_near else _most_central(found_um)
-            if length(miss_um) <= tolerance_um:
-                return sky, raw, solutions
-            guess_um = sky.place.point_at(miss_um)
-            tolerance_um *= 2
-        return None, {}, {}
+            sky = sky_at(orbits, time_ns, place, config.mask)
+            residuals = observed_minus_computed(table, sky, config)
+            corrections = self._biases.corrections(sky, navigation.klobuchar)
+            filtered = filter_epoch(
+                self._memory, table, arcs, residuals, corrections, is_full, config.airborne
+            )
+            for k, track in filtered.tracks.items():
+                snapshot, before = spp.snapshots.get(k), self._positions.raw.get(k)
+                if config.snapshot_only:
+                    raw[k] = snapshot_solution(track, snapshot)
+                else:
+                    raw[k] = filtered_solution(track, snapshot, corrections.covariance, before)
+        raw = {k: self._cross_checked(k, raw, epochs[k]) for k in raw}
+        own = {k: each for k in raw if (each := self._own_track(k, raw[k], epochs[k]))}
+        solutions = {k: own[k].solution if k in own else raw[k] for k in raw}
+        return _Positions(
+            raw=raw, own=own, solutions=solutions, residuals=residuals, filtered=filtered
+        )
 
-    def _hold_against_witnesses(
-        self, raw: dict[int, RawSolution], epochs: dict[int, Epoch]
-    ) -> None:
-        for k, each in raw.items():
-            if each.is_checked or not each.estimate:
-                continue
-            others: list[Solution] = [other for other in raw.values() if other.is_checked]
-            if (own := epochs[k].own) and own.position_um:
-                others.append(OwnSolution(own, own.position_um, each, None, False))
-            witnesses = [Estimate(s.estimate.offset_um, s.error) for s in others if s.estimate]
-            if self._track:
-                witnesses.append(reach(each.place, self._track[1], each.time_ns - self._track[0]))
-            found = Estimate(each.estimate.offset_um, each.error)
-            if not is_credible(found, each.place, witnesses, self._config.airborne):
-                each.refuse()
-            elif not (others or self._config.snapshot_only):
-                each.drop_unchecked_levels()
+    def _cross_checked(self, k: int, raw: dict[int, Solution], epoch: Epoch) -> Solution:
+        if raw[k].is_checked or not raw[k].estimate:
+            return raw[k]
+        others = [each for each in raw.values() if each.is_checked]
+        if epoch.own and epoch.own.position_um:
+            others.append(own_track(epoch.own, epoch.own.position_um, raw[k], None, False).solution)
+        return cross_checked(raw[k], others, self._checked, self._config)
 
-    def _better(self, k: int, raw: RawSolution, epoch: Epoch) -> Solution:
-        """Own fixes have a filter apart, so that they leave no trace in that of the raw data."""
-        own, is_filtered = epoch.own, not self._config.snapshot_only
-        if not (own and own.position_um):
-            return raw
-        was_own = isinstance(self.solutions.get(k), OwnSolution)
-        if raw.estimate is None or (is_filtered and is_outdone(raw, own, was_own)):
-            return OwnSolution(own, own.position_um, raw, self._own.get(k), is_filtered)
-        return raw
+    def _own_track(self, k: int, raw: Solution, epoch: Epoch) -> "OwnTrack | None":
+        """If it is to stand in. It has a filter apart, and leaves no trace in that of the raw data."""
+        fix, is_filtered, last = epoch.own, not self._config.snapshot_only, self._positions
+        if not (fix and fix.position_um):
+            return None
+        did_prefer = k in last.solutions and last.solutions[k].mode == RECEIVER
+        if raw.estimate is None or (is_filtered and prefers_own_fix(raw, fix, did_prefer)):
+            return own_track(fix, fix.position_um, raw, last.own.get(k), is_filtered)
+        return None
 
-    def _located_um(self, epochs: dict[int, Epoch], prns: list[int]) -> "Vector | None":
-        for _, k in sorted([(-len(epoch.observations), k) for k, epoch in epochs.items()]):
-            position_um = locate(epochs[k], prns, self.broadcast.navigation)
-            if position_um:
-                return position_um
-        stated = [epoch.own.position_um for _, epoch in sorted(epochs.items()) if epoch.own]
-        positions_um = [position_um for position_um in stated if position_um]
-        return _most_central(positions_um) if positions_um else None
+    def _keep(self, found: _Positions, time_ns: int) -> None:
+        """With the last of the receivers that are away. A refused position's filter starts afresh."""
+        last, memory = self._positions, found.filtered and found.filtered.memory
+        self._positions = _Positions(
+            raw=last.raw | found.raw, own=last.own | found.own, solutions=found.solutions
+        )
+        if memory or not found.filtered:
+            self._seconds.update(dict.fromkeys(found.raw, time_ns // SECOND))
+        self._memory = memory or self._memory
+        refused = [k for k, each in found.raw.items() if each.is_refused]
+        if refused and self._memory:
+            tracks = {k: track for k, track in self._memory.tracks.items() if k not in refused}
+            self._memory = self._memory._replace(tracks=tracks)
+            self._seconds.clear()
 
-    def _geoid_um(self, time_ns: int, epochs: dict[int, Epoch], vote: VoteResult) -> "int | None":
-        owns = [epochs[k].own for k in sorted(vote.trusted)]
-        stated_um = [own.geoid_um for own in owns if own and own.geoid_um]
-        if stated_um:
-            self._geoid = time_ns, stated_um[0]
-        return self._geoid[1] if self._geoid and time_ns - self._geoid[0] < _GEOID_LIFE_NS else None
+    def _held_vote(self, table: Table, found: _Positions, is_full: bool) -> VoteResult:
+        """Once a second, and at once if a receiver joins, leaves or jumps."""
+        solutions, residuals, filtered = found.solutions, found.residuals, found.filtered
+        if not is_full and self._voted and self._voted.holds_for(solutions):
+            return self._voted
+        baselines = own_fix_baselines(solutions)
+        if residuals and filtered and len(self._config.offsets_um) > 1:
+            smoothing_s = self._config.smoothing_ns / SECOND
+            self._smoothed = smoothed_codes(
+                self._smoothed, table, residuals.has_carrier, filtered.since_s, smoothing_s
+            )
+            baselines.update(
+                code_baselines(solutions, residuals, filtered.code_m, self._smoothed, self._config)
+            )
+        return self._vote.decide(offsets_um(solutions), baselines, table.time_ns)
 
-    def _bar_check(
-        self, solutions: dict[int, Solution], vote: VoteResult, time_ns: int
-    ) -> BarCheck:
-        raw = {k: solutions[k].measurements for k in vote.trusted if solutions[k].mode != RECEIVER}
-        check = self._compass.take(raw, time_ns, not vote.swapped)
-        if check.fault == ONE_DIRECTION:
-            return check
-        if vote.disputed or vote.swapped:
+    def _bar_check(self, carriers: "Carriers | None", vote: VoteResult, is_full: bool) -> BarCheck:
+        check = NO_PAIR
+        if carriers and is_full:
+            self._wiring.update(carriers)
+            may_search = not self._spoofing.is_one_direction()
+            measured = self._attitude.measure(carriers, not self._wiring.swapped, may_search)
+            if measured.differences:
+                self._spoofing.update(measured.differences, measured.has_length)
+            check = measured.check
+        elif carriers:
+            check = self._attitude.follow(carriers)
+        if self._spoofing.is_one_direction():
+            return BarCheck(fault=ONE_DIRECTION, reason="all signals come from one direction")
+        if vote.disputed or self._wiring.swapped:
             return BarCheck(reason="the receivers are not where they are set")
         if vote.geometry == FAULT:  # by metres, beside which the centimetres say nothing
             return BarCheck(attitude=check.attitude, reason=check.reason)
         return check
 
+    def _geoid_um(self, time_ns: int, epochs: dict[int, Epoch], vote: VoteResult) -> "int | None":
+        owns = [epochs[k].own for k in vote.trusted]
+        if stated_um := [own.geoid_um for own in owns if own and own.geoid_um]:
+            self._geoid = time_ns, stated_um[0]
+        return self._geoid[1] if self._geoid and time_ns - self._geoid[0] < _GEOID_LIFE_NS else None
 
-def _most_central(offsets_um: list[Vector]) -> Vector:
-    """So that one receiver far astray cannot pull the sky's place away from the others."""
-    spreads_um = [sum([length(subtract(a, b)) for b in offsets_um]) for a in offsets_um]
-    return min(zip(spreads_um, map(length, offsets_um), offsets_um))[2]
+
+def _place_at(position_um: "Vector | None") -> "Place | None":
+    return Place(position_um) if position_um and on_earth(position_um) else None

@@ -13,10 +13,10 @@ from typing import BinaryIO
 from tribar.core.decode.records import Epoch, SbasBlock, Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fixed.units import SECOND
+from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.navigation.ephemeris import Ephemeris
-from tribar.core.navigation.klobuchar import Klobuchar
 from tribar.core.navigation.store import NavigationStore
-from tribar.core.signals import SIGNALS, SYSTEMS, System
+from tribar.core.signals import KEYS_A_SATELLITE, SIGNALS, SYSTEMS, System
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_output import navigation_text, observation_text
 from tribar.formats.sbas_files import ems_line, read_blocks
@@ -147,7 +147,8 @@ def _signals_in(pieces: Iterable[bytes | Epoch]) -> set[int]:
     for piece in pieces:
         if isinstance(piece, bytes):
             return {number for number, signal in enumerate(SIGNALS) if signal.ubx_ids}
-        signals.update(*piece.observations.values())
+        if piece.observations:
+            signals.update(key % KEYS_A_SATELLITE for key in piece.observations.keys)
     return signals
 
 

@@ -66,7 +66,7 @@ def _rows(path: Path, skipped: Skipped) -> Iterator[Dated[Epoch]]:
                 if is_odd or is_cut:
                     raise ValueError("not like the rows before")
                 fix = layout.fix(words)
-                yield fix.time_ns, lines.place(), Epoch(fix.time_ns, {}, own=fix)
+                yield fix.time_ns, lines.place(), Epoch(fix.time_ns, own=fix)
             except (ValueError, IndexError, OverflowError):
                 cause = "the last row is cut short" if lines.cut_short else "not a valid .pos row"
                 skipped.add(lines.place(), cause, "row")

@@ -6,9 +6,8 @@ from datetime import UTC, datetime
 from itertools import islice
 from pathlib import Path
 
-from tribar.core.decode.own_nmea import NmeaDecoder
+from tribar.core.decode.nmea import NmeaDecoder, SentenceFramer
 from tribar.core.decode.records import FIXED, FLOAT, OwnFix
-from tribar.core.decode.sentences import SentenceFramer
 from tribar.core.fixed.units import SECOND, WEEK
 from tribar.core.gpstime import MAX_WEEK, from_utc_ns
 from tribar.formats.calendar import since_gps_epoch_ns
@@ -50,7 +49,7 @@ def _from_nmea(path: Path, near_ns: int) -> Iterator[OwnFix]:
         surveyed(path, skipped)
     for piece in stream_pieces(path):
         for fields in framer.feed(piece):
-            yield from decoder.take(fields)
+            yield from decoder.feed(fields)
     yield from decoder.flush()
 
 

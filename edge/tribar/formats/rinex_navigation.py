@@ -10,9 +10,9 @@ from pathlib import Path
 
 from tribar.core.fixed.units import METRE, SECOND, WEEK
 from tribar.core.gpstime import nearest_instant
+from tribar.core.navigation.atmosphere import ALPHA_EXPONENTS, BETA_EXPONENTS, Klobuchar
 from tribar.core.navigation.ephemeris import SEMICIRCLE_EXPONENTS, UNIT_EXPONENTS, Ephemeris
-from tribar.core.navigation.klobuchar import ALPHA_EXPONENTS, BETA_EXPONENTS, Klobuchar
-from tribar.core.navigation.lnav import is_healthy
+from tribar.core.navigation.frames import is_healthy
 from tribar.core.signals import BEIDOU, GALILEO, GPS, SYSTEM_OF, SYSTEMS, prn_of, satellite_name
 from tribar.formats.calendar import parse_gps_time_ns
 from tribar.formats.rinex_header import FIRST_LABEL, Header, paragraphs, read_header

@@ -5,9 +5,9 @@ from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
 
 from tribar.core.decode.records import Epoch, Observation
-from tribar.core.fixed.units import LIGHT_UM_S, METRE, SECOND, WEEK
+from tribar.core.fixed.units import METRE, SECOND, WEEK
+from tribar.core.navigation.atmosphere import ALPHA_EXPONENTS, BETA_EXPONENTS, Klobuchar
 from tribar.core.navigation.ephemeris import SEMICIRCLE_EXPONENTS, UNIT_EXPONENTS, Ephemeris
-from tribar.core.navigation.klobuchar import ALPHA_EXPONENTS, BETA_EXPONENTS, Klobuchar
 from tribar.core.signals import (
     BEIDOU,
     GALILEO,
@@ -16,8 +16,10 @@ from tribar.core.signals import (
     SIGNALS,
     SYSTEM_OF,
     SYSTEMS,
+    WAVELENGTHS_M,
     satellite_name,
 )
+from tribar.core.slips import shortest_lock_s
 from tribar.formats.calendar import gps_moment
 from tribar.formats.rinex_navigation import RECORD
 from tribar.formats.rinex_types import VALUE_CHARS
@@ -38,25 +40,27 @@ def observation_text(
 
     Each signal goes by the name of its best way of tracking, since the engine keeps no other.
     """
-    measured = (epoch for epoch in epochs if epoch.observations)
+    measured = ((e.tag_ns, e.observations.by_satellite()) for e in epochs if e.observations)
     first = next(measured, None)
     if first is None:
         return
     columns = {s.letter: [n for n in sorted(signals) if SIGNALS[n].system is s] for s in SYSTEMS}
-    yield _observation_header(marker, first.tag_ns, columns)
-    locks: dict[tuple[int, int], int] = {}
-    for epoch in chain([first], measured):
-        year, *rest, second = _date(epoch.tag_ns)
+    yield _observation_header(marker, first[0], columns)
+    carriers: dict[tuple[int, int], tuple[int, Observation]] = {}  # the last of each, and when
+    for tag_ns, satellites in chain([first], measured):
+        year, *rest, second = _date(tag_ns)
         date_text = f"{year} " + " ".join(f"{n:02}" for n in rest)
-        lines = [f"> {date_text}{second:11.7f}  0{len(epoch.observations):3}\n"]
-        for prn, observations in sorted(epoch.observations.items()):
+        lines = [f"> {date_text}{second:11.7f}  0{len(satellites):3}\n"]
+        for prn, observations in sorted(satellites.items()):
             row = satellite_name(prn)
             for signal in columns[row[0]]:
                 values = ""
                 if each := observations.get(signal):
-                    values = _values(signal, each, locks.get((prn, signal)) != each.lock)
-                    if each.carrier_um is not None:
-                        locks[prn, signal] = each.lock
+                    values = _values(
+                        signal, each, _has_slipped(carriers.get((prn, signal)), tag_ns, each)
+                    )
+                    if each.carrier_m:
+                        carriers[prn, signal] = tag_ns, each
                 row += values.ljust(_SIGNAL_CHARS)
             lines.append(row.rstrip() + "\n")
         yield "".join(lines)
@@ -125,17 +129,21 @@ def _date(time_ns: int) -> tuple[int, int, int, int, int, float]:
     return moment.year, moment.month, moment.day, moment.hour, moment.minute, second
 
 
+def _has_slipped(last: tuple[int, Observation] | None, tag_ns: int, new: Observation) -> bool:
+    if last is None or new.tracking != last[1].tracking:
+        return True
+    return new.lock_s < max(last[1].lock_s, shortest_lock_s(tag_ns - last[0]))
+
+
 def _values(signal: int, observation: Observation, may_have_slipped: bool) -> str:
-    wavelength_um = LIGHT_UM_S / SIGNALS[signal].frequency_hz
-    carrier_um, rate_um_s = observation.carrier_um, observation.rate_um_s
-    cycles = _value(carrier_um and carrier_um / wavelength_um)
-    slip = (may_have_slipped + 2 * observation.half_cycle if cycles.strip() else 0) or " "
-    doppler = _value(rate_um_s and -rate_um_s / wavelength_um)
-    code, strength = _value(observation.code_um / METRE), _value(observation.cn0_dbhz)
+    cycles = _value(observation.carrier_m / WAVELENGTHS_M[signal])
+    slip = (may_have_slipped + 2 * int(observation.tracking % 2) if cycles.strip() else 0) or " "
+    doppler = _value(-observation.rate_mps / WAVELENGTHS_M[signal])
+    code, strength = _value(observation.code_m), _value(max(0, observation.cn0_dbhz))
     return f"{code}  {cycles}{slip} {doppler}  {strength}"
 
 
-def _value(value: float | None) -> str:
+def _value(value: float) -> str:
     text = f"{value:{VALUE_CHARS}.3f}" if value else ""
     return text if len(text) == VALUE_CHARS else " " * VALUE_CHARS
 

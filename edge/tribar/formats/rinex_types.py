@@ -15,12 +15,11 @@ _ALL = ""  # in place of a system's letter or a type
 class Way(NamedTuple):
     """One way of tracking a signal. Its tuples are for code, carrier, Doppler and strength.
 
-    The divisors make metres and dB-Hz of the digits, and seconds of a carrier's.
+    The divisors make metres, cycles, hertz and dB-Hz of the digits.
     """
 
     signal: int
-    places: tuple[slice, ...]
-    flags_at: slice
+    starts: tuple[int | None, ...]
     divisors: tuple[int, ...]
 
 
@@ -72,15 +71,10 @@ class ObservationTypes:
         return _ALL if self._version == 2 else letter
 
     def _way(self, signal: int, letter: str, names: list[str]) -> Way:
-        types, hertz = self._types[letter], SIGNALS[signal].frequency_hz
-        starts = {name: _FIELD_CHARS * types.index(name) for name in names if name in types}
-        places = [
-            slice(starts[n], starts[n] + VALUE_CHARS) if n in starts else slice(0) for n in names
-        ]
+        types = self._types[letter]
+        starts = [_FIELD_CHARS * types.index(name) if name in types else None for name in names]
         scales = [self._scales.get((letter, n), self._scales.get((letter, _ALL), 1)) for n in names]
-        divisors = [1000 * s * unit for s, unit in zip(scales, (1, hertz, hertz, 1), strict=True)]
-        flags_at = slice(places[1].stop, places[1].stop + 1)
-        return Way(signal, tuple(places), flags_at, tuple(divisors))
+        return Way(signal, tuple(starts), tuple(1000 * scale for scale in scales))
 
 
 def _type_names(signal: Signal, version: int) -> list[list[str]]:

@@ -10,12 +10,12 @@ message has been seen to do so, its bit ends no epoch.
 from collections.abc import Iterator
 from typing import Any
 
-from tribar.core.decode.bits import Bits
-from tribar.core.decode.crc import crc24q
-from tribar.core.decode.records import MAX_HELD_MESSAGES, Epoch, Message, Observation
-from tribar.core.fixed.units import LIGHT_UM_S, WEEK
+from tribar.core.decode.bits import Bits, crc24q
+from tribar.core.decode.measurements import LockTimes, observations_of
+from tribar.core.decode.records import MAX_HELD_MESSAGES, NO_STRENGTH, Epoch, Message, Observation
+from tribar.core.fixed.units import LIGHT_M_S, WEEK
 from tribar.core.gpstime import nearest_instant
-from tribar.core.signals import L1_HZ, satellite_name
+from tribar.core.signals import KEYS_A_SATELLITE, L1_HZ, satellite_name
 from tribar.formats import rtcm_ephemerides, rtcm_observations
 from tribar.formats.rtcm_observations import Cell
 
@@ -23,7 +23,7 @@ _PREAMBLE = b"\xd3"
 _MAX_FRAME_BYTES = 1029
 _ANTENNA = 1006
 _READ = {_ANTENNA, *rtcm_observations.SYSTEMS, *rtcm_ephemerides.SYSTEMS}
-_ROLL_OVER_UM = 1500 * LIGHT_UM_S // L1_HZ
+_ROLL_OVER_M = 1500 * LIGHT_M_S / L1_HZ
 # Where each message of observations has that bit, be it of a system that is used or not.
 _MORE_FOLLOWS_AT = {
     **dict.fromkeys(range(1001, 1005), 54),
@@ -45,10 +45,10 @@ class RtcmDecoder:
         self._ready: list[Epoch] = []
         self._tag_ns = 0
         self._is_open = False  # that instant's epoch has yet to go out
-        # By PRN and signal: that instant's, the carriers of the last epoch, and the count of slips.
+        # By PRN and signal: that instant's, and the carriers of the last epoch.
         self._cells: dict[tuple[int, int], Cell] = {}
         self._tracked: dict[tuple[int, int], Cell] = {}
-        self._locks: dict[tuple[int, int], int] = {}
+        self._lock_times = LockTimes()
         self._last_end = 0
         self._false_ends: set[int] = set()
         self._undated_ns = 0
@@ -130,20 +130,22 @@ class RtcmDecoder:
     def _release(self) -> None:
         if not self._is_open:
             return
-        observations: dict[int, dict[int, Observation]] = {}
-        tracked = {key: cell for key, cell in self._cells.items() if cell.carrier_um is not None}
-        for key, cell in self._cells.items():
-            if key in tracked and _slipped(self._tracked.get(key), cell):
-                self._locks[key] = self._locks.get(key, 0) + 1
-            observations.setdefault(cell.prn, {})[cell.signal] = Observation(
-                cell.code_um,
-                cell.carrier_um,
-                cell.rate_um_s,
-                round(cell.cn0_dbhz) or None,
-                self._locks.get(key, 0),
-                cell.half_cycle,
+        observations = {}
+        tracked = {name: cell for name, cell in self._cells.items() if cell.carrier_m}
+        for name, cell in self._cells.items():
+            key, has_slipped = (
+                cell.prn * KEYS_A_SATELLITE + cell.signal,
+                _slipped(self._tracked.get(name), cell),
             )
-        self._ready.append(Epoch(self._tag_ns, observations, self._ephemerides))
+            observations[key] = Observation(
+                code_m=cell.code_m,
+                carrier_m=cell.carrier_m,
+                rate_mps=cell.rate_mps,
+                cn0_dbhz=round(cell.cn0_dbhz) or NO_STRENGTH,
+                lock_s=self._lock_times.lock_s(key, has_slipped, self._tag_ns),
+                tracking=cell.half_cycle,
+            )
+        self._ready.append(Epoch(self._tag_ns, observations_of(observations), self._ephemerides))
         self._tracked, self._ephemerides, self._is_open = tracked, [], False
 
 
@@ -167,5 +169,5 @@ def _slipped(before: Cell | None, now: Cell) -> bool:
         return True
     if (now.rank, now.half_cycle) != (before.rank, before.half_cycle):
         return True
-    lead_um, lead_before_um = ((each.carrier_um or 0) - each.code_um for each in (now, before))
-    return abs(lead_um - lead_before_um) > _ROLL_OVER_UM // 2
+    lead_m, lead_before_m = (each.carrier_m - each.code_m for each in (now, before))
+    return abs(lead_m - lead_before_m) > _ROLL_OVER_M / 2

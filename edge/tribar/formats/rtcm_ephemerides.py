@@ -6,8 +6,7 @@ from typing import Any
 from tribar.core.fixed.units import HOUR, MILLIMETRE, SECOND, WEEK
 from tribar.core.gpstime import nearest_instant
 from tribar.core.navigation.ephemeris import SEMICIRCLE_EXPONENTS, UNIT_EXPONENTS, Ephemeris
-from tribar.core.navigation.inav import MAX_SISA, sisa_um
-from tribar.core.navigation.lnav import URA_MM, is_healthy
+from tribar.core.navigation.frames import MAX_SISA, URA_MM, is_healthy, sisa_um
 from tribar.core.signals import BEIDOU, GALILEO, GPS, QZSS, prn_of
 
 SYSTEMS = {1019: GPS, 1042: BEIDOU, 1044: QZSS, 1045: GALILEO, 1046: GALILEO}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tribar.core.fixed.units import LIGHT_UM_S, METRE, MILLISECOND
+from tribar.core.fixed.units import LIGHT_M_S, MILLISECOND
 from tribar.core.signals import BEIDOU, GALILEO, GPS, QZSS, SIGNALS, prn_of
 
 _LEGACY = (1002, 1004)
@@ -21,21 +21,21 @@ _WAYS = {
     for place, code in enumerate(signal.rinex_codes)
 }
 _LEGACY_L1_CODES, _LEGACY_L2_CODES = ("1C", "1P"), ("2X", "2P", "2D", "2W")
-_MILLISECOND_UM = LIGHT_UM_S // 1000
+_MILLISECOND_M = LIGHT_M_S / 1000
 
 
 class Cell(NamedTuple):
     """One signal of one satellite. Of two that tell of the same, the higher `rank` is the better.
 
-    `lock_age` grows with the time for which the carrier has been locked.
+    Zero means not measured. `lock_age` grows with the time for which the carrier has been locked.
     """
 
     prn: int
     signal: int
     rank: tuple[int, int]
-    code_um: int
-    carrier_um: int | None
-    rate_um_s: int | None
+    code_m: float
+    carrier_m: float
+    rate_mps: float
     cn0_dbhz: float
     lock_age: int
     half_cycle: bool
@@ -76,9 +76,9 @@ def _msm(message: Any) -> Iterator[Cell]:
             prn,
             way[0],
             (message.DF002, -way[1]),
-            round((rough_ms + code_ms) * _MILLISECOND_UM),
-            None if carrier_ms == -(2**-8) else round((rough_ms + carrier_ms) * _MILLISECOND_UM),
-            round((rough_mps + fine_mps) * METRE) if has_rate else None,
+            (rough_ms + code_ms) * _MILLISECOND_M,
+            0 if carrier_ms == -(2**-8) else (rough_ms + carrier_ms) * _MILLISECOND_M,
+            rough_mps + fine_mps if has_rate else 0,
             cn0,
             lock,
             bool(field("DF420", cell)),
@@ -90,13 +90,12 @@ def _legacy(message: Any) -> Iterator[Cell]:
     has_l2 = message.DF002 == 1004
     for k in range(1, message.DF006 + 1):
         field = {n: getattr(message, f"DF{n:03}_{k:02}") for n in range(9, 21 if has_l2 else 16)}
-        l1_um = field[14] * _MILLISECOND_UM + round(field[11] * METRE)
+        l1_m = field[14] * _MILLISECOND_M + field[11]
         bands = [(_LEGACY_L1_CODES[field[10]], 0, field[12], field[13], field[15])]
         if has_l2 and field[17] > -163.83:
             bands.append((_LEGACY_L2_CODES[field[16]], field[17], field[18], field[19], field[20]))
-        for code, code_lead_m, lead_m, lock, cn0 in bands if l1_um and field[9] in GPS.prns else ():
+        for code, code_lead_m, lead_m, lock, cn0 in bands if l1_m and field[9] in GPS.prns else ():
             signal, place = _WAYS[GPS.name, code]
-            code_um = l1_um + round(code_lead_m * METRE)
-            carrier_um = l1_um + round(lead_m * METRE) if lead_m > -262.1438 else None
+            carrier_m = l1_m + lead_m if lead_m > -262.1438 else 0
             rank = message.DF002, -place
-            yield Cell(field[9], signal, rank, code_um, carrier_um, None, cn0, lock, False)
+            yield Cell(field[9], signal, rank, l1_m + code_lead_m, carrier_m, 0, cn0, lock, False)

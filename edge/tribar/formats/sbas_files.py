@@ -8,9 +8,9 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from tribar.core.decode.crc import crc24q
+from tribar.core.decode.bits import crc24q
+from tribar.core.decode.navigation import DATA_BYTES, checked_data, message_type, sending_time_ns
 from tribar.core.decode.records import SbasBlock
-from tribar.core.decode.sbas_block import DATA_BYTES, checked_data, message_type, sending_time_ns
 from tribar.core.fixed.units import SECOND, WEEK
 from tribar.core.signals import SBAS_PRNS
 from tribar.errors import TribarError

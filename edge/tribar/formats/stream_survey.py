@@ -11,9 +11,9 @@ from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
-from tribar.core.decode import frames
-from tribar.core.decode.crc import crc24q
-from tribar.core.decode.sentences import checksum
+from tribar.core.decode import ubx
+from tribar.core.decode.bits import crc24q
+from tribar.core.decode.nmea import checksum
 from tribar.formats.skipped import Skipped
 
 UBX, NMEA, RTCM, WRONG_NMEA = "UBX", "NMEA", "RTCM", "NMEA with a wrong checksum"
@@ -27,10 +27,10 @@ _DAMAGE = re.compile(rb"[^\t\n\r\x1a -~]|\$[A-Z]|\*[0-9A-F]{2}|\d,[NSEW],")
 _TIMED_SENTENCES = (b"GGA", b"GNS", b"RMC")
 # The time of week, then the week or the date.
 _UBX_TIMES = {
-    frames.RXM_RAWX: "<dH",
-    frames.RXM_RAW: "<IH",
-    frames.NAV_PVT: "<IHBB",
-    frames.NAV_SOL: "<I4xH",
+    ubx.RXM_RAWX: "<dH",
+    ubx.RXM_RAW: "<IH",
+    ubx.NAV_PVT: "<IHBB",
+    ubx.NAV_SOL: "<I4xH",
 }
 _RTCM_OBSERVATIONS = (*range(1001, 1005), *range(1071, 1078), *range(1091, 1128))
 
@@ -69,7 +69,7 @@ class StreamSurvey:
         if not self._is_damaged and _DAMAGE.search(data.removeprefix(b"\xef\xbb\xbf")):
             self._is_damaged = True
             # Frames may be damaged side by side, and then each that still has its start counts.
-            count = max(1, data.count(frames.SYNC) + data.count(b"$G"))
+            count = max(1, data.count(ubx.SYNC) + data.count(b"$G"))
             cause = "damaged or cut data, or a wrong checksum"
             self._skipped.add(f"byte {offset}", cause, "frame", count)
 
@@ -86,7 +86,7 @@ class StreamSurvey:
             return found.end() * is_sound
         size = int.from_bytes(ubx_size, "little") + 8 if ubx_size else int.from_bytes(rtcm_size) + 6
         frame = data[start : start + min(size, _MAX_FRAME_BYTES)]
-        if len(frame) < size or (not frames.has_checksum(frame) if ubx_size else crc24q(frame)):
+        if len(frame) < size or (not ubx.has_checksum(frame) if ubx_size else crc24q(frame)):
             return 0
         self.counts[UBX if ubx_size else RTCM] += 1
         if ubx_size:

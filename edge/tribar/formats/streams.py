@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from pathlib import Path
 
+from tribar.core.decode.nmea import checksum
 from tribar.core.decode.records import Epoch
-from tribar.core.decode.sentences import checksum
 from tribar.core.decode.stream import StreamDecoder
 from tribar.errors import TribarError
 from tribar.formats.leaps import without_leaps

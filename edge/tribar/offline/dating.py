@@ -8,9 +8,9 @@ from pathlib import Path
 from tribar.core.decode.records import Epoch
 from tribar.core.fixed.units import HOUR, SECOND, WEEK
 from tribar.core.gpstime import nearest_instant
+from tribar.core.integrity.locate import locate
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.navigation.store import NavigationStore
-from tribar.core.position.locate import locate
 from tribar.errors import SettingError, TribarError
 from tribar.formats.calendar import gps_moment, since_gps_epoch_ns
 from tribar.formats.rinex_navigation import read_navigation, toe_span_ns
@@ -90,7 +90,7 @@ class _Ephemerides:
             self._load(epoch.tag_ns)
         for shift_ns, store in sorted(self._stores.items()):
             dated = Epoch(epoch.tag_ns + shift_ns, epoch.observations)
-            if locate(dated, sorted(epoch.observations), store):
+            if locate(dated, store):
                 return dated.tag_ns
         return 0
 

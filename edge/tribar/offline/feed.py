@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from tribar.core.decode.navigation import TRANSIT_NS
 from tribar.core.decode.records import Epoch, Message
-from tribar.core.decode.sbas_block import TRANSIT_NS
 from tribar.core.engine import Engine
 from tribar.core.fix import Fix
 from tribar.errors import TribarError

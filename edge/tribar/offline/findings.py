@@ -3,8 +3,8 @@
 import logging
 from collections import Counter
 
-from tribar.core.fix import Fix
-from tribar.core.navigation.store import NavigationStore
+from tribar.core.fix import Fix, SatelliteStatus
+from tribar.core.navigation.store import CONTRADICTED
 from tribar.core.reasons import NO_EPHEMERIDES
 from tribar.core.signals import GPS, SYSTEM_OF, satellite_name
 from tribar.errors import TribarError
@@ -28,7 +28,7 @@ class Findings:
         self._prns: set[int] = set()
         self._said: set[str | int] = {""}
 
-    def take(self, fix: Fix, navigation: NavigationStore) -> None:
+    def take(self, fix: Fix) -> None:
         self._count += 1
         if fix.position_um is None:
             self._unsolved[fix.reason] += 1
@@ -41,8 +41,8 @@ class Findings:
             self._say(message, message)
         for each in fix.satellites:
             self._prns.add(each.prn)
-            if navigation.is_contradicted(each.prn, fix.time_ns):
-                self._say(each.prn, _contradiction(each.prn, fix.time_ns, navigation))
+            if each.prn in fix.contradicted:
+                self._say(each.prn, _contradiction(each, fix.time_ns))
 
     def finish(self) -> None:
         """Warns if the files gave no position, or the SBAS files no correction."""
@@ -75,9 +75,9 @@ class Findings:
             _logger.warning("%s", message)
 
 
-def _contradiction(prn: int, time_ns: int, navigation: NavigationStore) -> str:
-    start = f"{satellite_name(prn)}, at {gps_moment(time_ns):%Y-%m-%d %H:%M} GPS time:"
-    if navigation.orbit(prn, time_ns):
+def _contradiction(satellite: SatelliteStatus, time_ns: int) -> str:
+    start = f"{satellite_name(satellite.prn)}, at {gps_moment(time_ns):%Y-%m-%d %H:%M} GPS time:"
+    if satellite.reason != CONTRADICTED:
         return f"{start} an ephemeris contradicts two that agree, and is left out"
     return (
         f"{start} its ephemerides contradict each other, or another satellite's."

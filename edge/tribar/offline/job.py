@@ -8,7 +8,6 @@ from pathlib import Path
 
 from tribar.core.engine import Engine
 from tribar.core.fix import Fix
-from tribar.core.solver import Solver
 from tribar.errors import TribarError, cause
 from tribar.formats.fields import SMOOTHED
 from tribar.log.reader import LogReader
@@ -37,38 +36,30 @@ class Job:
         forwards = {"solver.stage": "fused"} if self._is_smoothed else {}
         self._config = engine_config({**self.settings, **forwards}, len(self.names))
 
-    def fixes(self, watch: Callable[[Fix, Solver], None] = lambda *_: None) -> Iterator[Fix]:
-        """At the chosen stage. `watch` sees each of `steps`, which smoothing takes all at once."""
+    def fixes(self, watch: Callable[[Fix], None] = lambda _: None) -> Iterator[Fix]:
+        """At the chosen stage. `watch` sees each of the engine's, which smoothing takes all at once."""
+        forwards = self._watched(watch)
+        return smoothed(forwards, self._config.offsets_um) if self._is_smoothed else forwards
 
-        def watched() -> Iterator[tuple[Fix, Solver]]:
-            for step in self.steps():
-                watch(*step)
-                yield step
-
-        if self._is_smoothed:
-            return smoothed(watched(), self._config.offsets_um)
-        return (fix for fix, _ in watched())
-
-    def steps(self) -> Iterator[tuple[Fix, Solver]]:
-        """Each of the engine's fixes, with the solver as it stands after it."""
+    def _watched(self, watch: Callable[[Fix], None]) -> Iterator[Fix]:
         findings = Findings(self.inputs, self.names)
-        for fix, solver in self._steps():
-            findings.take(fix, solver.broadcast.navigation)
-            yield fix, solver
+        for fix in self._solved():
+            findings.take(fix)
+            watch(fix)
+            yield fix
         findings.finish()
 
-    def _steps(self) -> Iterator[tuple[Fix, Solver]]:
+    def _solved(self) -> Iterator[Fix]:
         if self.log and self.log.is_from_files():
             with tempfile.TemporaryDirectory() as folder:
                 inputs = restored_inputs(self.log, Path(folder), self.inputs)
-                yield from Job(inputs, {**self.settings, "receivers.names": self.names})._steps()
+                yield from Job(inputs, {**self.settings, "receivers.names": self.names})._solved()
             return
         engine = Engine(self._config, feed.aiding(self.inputs))
         if self.log:
-            fixes = feed.fixes_from_received(engine, self.log.received())
+            yield from feed.fixes_from_received(engine, self.log.received())
         else:
-            fixes = feed.fixes_from_files(engine, self.inputs.receivers)
-        yield from ((fix, engine.solver) for fix in fixes)
+            yield from feed.fixes_from_files(engine, self.inputs.receivers)
         if self.log:
             feed.tell_of_received(engine, self.log.path, self.names)
         if engine.failure:

@@ -14,12 +14,10 @@ from numpy.typing import NDArray
 
 from tribar.core import reasons
 from tribar.core.fix import COAST, SBAS, SBAS_OPEN, SOLVED_MODES, USED, Fix
-from tribar.core.fixed.estimate import Estimate
 from tribar.core.fixed.units import METRE, SECOND, SQUARE_METRE
-from tribar.core.fixed.vectors import Symmetric, Vector, horizontal_length
+from tribar.core.fixed.vectors import Estimate, Symmetric, Vector, horizontal_length
 from tribar.core.geodesy import Place
-from tribar.core.position.accuracy import accuracy_um
-from tribar.core.solver import Solver
+from tribar.core.position.solution import accuracy_um
 from tribar.formats.fields import SMOOTHED, SMOOTHED_REASON
 from tribar.offline.spool import Spool, scratch_file
 
@@ -62,14 +60,14 @@ class Correction(NamedTuple):
     error_m2: Floats
 
 
-def smoothed(steps: Iterable[tuple[Fix, Solver]], offsets_um: tuple[Vector, ...]) -> Iterator[Fix]:
+def smoothed(forwards: Iterable[Fix], offsets_um: tuple[Vector, ...]) -> Iterator[Fix]:
     """The first comes when the engine has been through the whole trip."""
     with scratch_file() as file:
         fixes, nodes, changes = Spool[Fix](file), Spool[Node | None](file), Spool[Change](file)
-        for fix, solver in steps:
-            fixes.append(fix)
+        for fix in forwards:
+            fixes.append(_without_levels(fix))
             if fix.position_um:
-                nodes.append(_node(fix, solver, offsets_um))
+                nodes.append(_node(fix, offsets_um))
         for change in _backwards(reversed(nodes)):
             changes.append(change)
         in_order = reversed(changes)
@@ -81,17 +79,17 @@ def smoothed(steps: Iterable[tuple[Fix, Solver]], offsets_um: tuple[Vector, ...]
                     accuracy_h_um=across_um,
                     accuracy_v_um=up_um if fix.has_height else None,
                 )
-            yield _without_levels(fix)
+            yield fix
 
 
-def _node(fix: Fix, solver: Solver, offsets_um: tuple[Vector, ...]) -> Node | None:
+def _node(fix: Fix, offsets_um: tuple[Vector, ...]) -> Node | None:
     """None for a fix that stays as it is, and that nothing is carried across.
 
     A receiver's own fixes have errors that last, and no motion apart from them to show it.
     """
-    pose, fused, is_coasted = solver.pose, solver.fusion.fused, fix.mode == COAST
+    pose, is_coasted = fix.pose, fix.mode == COAST
     is_doubtful = fix.reason in (reasons.DISPUTED, reasons.ONE_DIRECTION)
-    if not (pose and fused and (is_coasted or fix.mode in SOLVED_MODES)) or is_doubtful:
+    if not (pose and (is_coasted or fix.mode in SOLVED_MODES)) or is_doubtful:
         return None
     used = [k for k, each in enumerate(fix.receivers) if each.state == USED]
     return Node(
@@ -99,8 +97,8 @@ def _node(fix: Fix, solver: Solver, offsets_um: tuple[Vector, ...]) -> Node | No
         position_um=pose.position_um,
         velocity_um_s=pose.velocity_um_s,
         error=pose.error,
-        averaged=pose.error if is_coasted else fused.covariance,
-        motion=None if is_coasted else solver.fusion.motion,
+        averaged=pose.averaged,
+        motion=pose.motion,
         arm_um=horizontal_length(offsets_um[used[0]]) if len(used) == 1 else 0,
         is_coasted=is_coasted,
     )
@@ -185,6 +183,8 @@ def _without_levels(fix: Fix) -> Fix:
         hpl_um=None,
         vpl_um=None,
         operations=(),
+        pose=None,
+        corrections=(),
         receivers=tuple(
             each._replace(mode=mode(each.mode), hpl_um=None, vpl_um=None) for each in fix.receivers
         ),

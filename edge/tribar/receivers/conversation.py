@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pyubx2 import UBX_MSGIDS, calc_checksum
 
-from tribar.core.decode.frames import SYNC
+from tribar.core.decode.ubx import SYNC
 from tribar.receivers.line import ANSWER_S, Line
 
 IDENTITIES: dict[str, bytes] = {name: identity for identity, name in UBX_MSGIDS.items()}

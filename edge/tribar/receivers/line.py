@@ -9,7 +9,7 @@ from typing import Protocol
 
 import serial
 
-from tribar.core.decode.frames import SYNC, has_checksum
+from tribar.core.decode.ubx import SYNC, has_checksum
 
 READ_TIMEOUT_S = 0.1
 # Reading on until a pause this long, or a whole epoch, turns a UART's trickle into a few pieces.

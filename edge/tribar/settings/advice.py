@@ -8,7 +8,7 @@ import math
 from collections.abc import Collection, Iterable, Sequence
 from itertools import combinations
 
-from tribar.core.attitude.layout import LONGEST_UM, SHORTEST_UM
+from tribar.core.config import LONGEST_UM, SHORTEST_UM
 from tribar.core.fixed.units import METRE
 from tribar.errors import SettingError
 from tribar.settings.countries import country_code

@@ -11,6 +11,7 @@ import numpy as np
 
 from tribar.analysis.earth import Floats, horizontal, to_local
 from tribar.analysis.monitor.stations import MIN_STATIONS, Station
+from tribar.core.broadcast import Broadcast
 from tribar.core.engine import Engine
 from tribar.core.fix import POSITION_MODES, SBAS, SBAS_OPEN, Fix
 from tribar.core.fixed.units import METRE, SECOND
@@ -77,7 +78,7 @@ class Network:
         for due, messages in self.engine.rounds():
             if due.rewound:
                 self._start()
-            self._solvers[0].broadcast.add(messages, due.time_ns)
+            self._broadcast.add(messages, due.time_ns)
             present = [k for k in due.epochs if k < len(self.stations)]
             for k in present:
                 fix = self._solvers[k].solve(due.time_ns, {0: due.epochs[k]})
@@ -86,9 +87,8 @@ class Network:
                 yield self._judged(due.time_ns, fix.leap_seconds)
 
     def _start(self) -> None:
-        self._solvers = [Solver(self._config) for _ in self.stations]
-        for solver in self._solvers:
-            solver.broadcast = self._solvers[0].broadcast
+        self._broadcast = Broadcast(self._config.geo_prns)
+        self._solvers = [Solver(self._config, self._broadcast) for _ in self.stations]
         self._readings: dict[int, Reading] = {}
         self._solved_ns: dict[int, int] = {}
         self._since_ns: dict[int | str, int] = {}

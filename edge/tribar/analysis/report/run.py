@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from tribar.analysis.earth import Flags, Floats, Records
-from tribar.core.arrays import dilutions
 from tribar.core.fix import (
     COAST,
     FAULT,
@@ -25,11 +24,13 @@ from tribar.core.fix import (
     POSITION_MODES,
     USED,
     Fix,
+    ReceiverStatus,
 )
-from tribar.core.fixed.units import METRE, ONE, SECOND, TURN, WEEK
+from tribar.core.fixed.units import METRE, SECOND, TURN, WEEK
+from tribar.core.geodesy import Place
+from tribar.core.least_squares import dilutions
+from tribar.core.navigation.atmosphere import zenith_delay_um
 from tribar.core.signals import SYSTEM_NAMES
-from tribar.core.sky.troposphere import zenith_delay_um
-from tribar.core.solver import Solver
 from tribar.errors import TribarError
 from tribar.formats.fields import satellites_used, used_by_system
 from tribar.log.events import changes
@@ -91,8 +92,8 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
     # Of each fix that the engine has given: whether it is sampled, or None if it is skipped.
     sampled: deque[bool | None] = deque()
 
-    def sample(fix: Fix, solver: Solver) -> None:
-        """What only the solver knows, which is gone by the time that a smoothed fix comes."""
+    def sample(fix: Fix) -> None:
+        """What a smoothed fix no longer has."""
         nonlocal second, period, first_ns
         on_epoch()
         first_ns = first_ns or fix.time_ns
@@ -103,12 +104,12 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
         second = fix.time_ns // SECOND
         sampled.append(is_sampled)
         if is_sampled:
-            skies.extend([*used_by_system(fix).values(), _snapshot_pdop(fix, solver)])
-            for k in range(len(fix.receivers)):
-                receivers.extend(_of_receiver(fix, solver, k))
+            skies.extend([*used_by_system(fix).values(), _snapshot_pdop(fix)])
+            for report in fix.receivers:
+                receivers.extend(_of_receiver(report))
         if fix.geo_prns and second // _CORRECTION_INTERVAL_S != period:
             period = second // _CORRECTION_INTERVAL_S
-            corrections.extend(_of_corrections(fix, solver))
+            corrections.extend(_of_corrections(fix))
 
     before, events = None, []
     for fix in job.fixes(sample):
@@ -174,37 +175,31 @@ def _of_fix(fix: Fix, is_sampled: bool) -> list[float]:
     ]
 
 
-def _of_receiver(fix: Fix, solver: Solver, k: int) -> list[float]:
-    report, solution = fix.receivers[k], solver.solutions.get(k)
+def _of_receiver(report: ReceiverStatus) -> list[float]:
     sigmas_m: Sequence[float] = _UNKNOWN
     satellites = 0
-    if solution and solution.unfiltered:
-        satellites = len(solution.snapshot.used) if solution.snapshot else solution.satellites
-        east, _, _, north, _, up = solution.unfiltered.covariance
+    if report.snapshot_covariance:
+        satellites = len(report.snapshot_prns) or report.satellites
+        east, _, _, north, _, up = report.snapshot_covariance
         sigmas_m = [math.sqrt(max(1, variance)) / METRE for variance in (north, east, up)]
     places_m = [*_point(report.snapshot_um), *_point(report.filtered_um)]
     return [*places_m, *sigmas_m, satellites, report.state == USED, MODES.index(report.mode)]
 
 
-def _snapshot_pdop(fix: Fix, solver: Solver) -> float:
+def _snapshot_pdop(fix: Fix) -> float:
     """The fix's own PDOP is of all systems, which the published methods do not have."""
-    used: set[int] = set()
-    for k, solution in solver.solutions.items():
-        if solution.snapshot and fix.receivers[k].state == USED:
-            used.update(solution.snapshot.used)
+    used = {prn for each in fix.receivers if each.state == USED for prn in each.snapshot_prns}
     directions = [each.direction for each in fix.satellites if each.direction and each.prn in used]
     dops = dilutions(directions)
     return dops[0] if dops else math.nan
 
 
-def _of_corrections(fix: Fix, solver: Solver) -> list[float]:
-    """Those of the best GEO."""
-    sky, values = solver.sky, list[float]()
-    if sky and sky.services:
-        zenith_m = zenith_delay_um(sky.place, sky.time_ns) / METRE
-        for prn, each in sky.corrected[sky.services[0].prn].items():
-            if prn in sky.satellites:
-                vertical_m = each.ionosphere_um * ONE / sky.satellites[prn].obliquity / METRE
-                values += [fix.time_ns / SECOND, prn, math.hypot(*_metres(*each.orbit_um))]
-                values += [*_metres(each.clock_um, each.fast_um), vertical_m / _TECU_M, zenith_m]
+def _of_corrections(fix: Fix) -> list[float]:
+    values = list[float]()
+    if fix.position_um:
+        zenith_m = zenith_delay_um(Place(fix.position_um), fix.time_ns) / METRE
+        for each in fix.corrections:
+            values += [fix.time_ns / SECOND, each.prn, math.hypot(*_metres(*each.orbit_um))]
+            values += [*_metres(each.clock_um, each.fast_um), each.vertical_um / METRE / _TECU_M]
+            values.append(zenith_m)
     return values

@@ -1,146 +1,145 @@
-"""Least squares for a baseline, from single differences whose whole cycles have been taken off."""
+"""Baselines from single differences whose ambiguities are fixed, one for each row of a table.
 
-from tribar.core.attitude.differences import SingleDifference, satellite_pairs
-from tribar.core.fixed.chi_square import chi_square_limit
-from tribar.core.fixed.estimate import Estimate
-from tribar.core.fixed.units import BITS, METRE, MILLIMETRE, ONE
-from tribar.core.fixed.vectors import (
-    ZERO,
-    Vector,
-    add,
-    along,
-    diagonal,
-    inverse,
-    length,
-    matrix_add,
-    matrix_scale,
-    outer,
-    scale,
-    subtract,
-    times,
-    variance_along,
-    weighted_mean,
+    difference - ambiguity = -e . baseline + clock        least squares, with Baarda's test
+    length = u . baseline                                 one more measurement, along its axis u
+
+From one epoch to the next a baseline turns, and so its covariance grows across its axis.
+"""
+
+import math
+
+from tribar.core.arrays import (
+    Array,
+    column,
+    dot,
+    floats,
+    invert_each,
+    np,
+    outer_each,
+    row_sums,
+    take,
 )
-from tribar.core.integrity.least_squares import DIRECTION_BITS, NormalEquations, Row
+from tribar.core.attitude.differences import Differences
+from tribar.core.compat import Record
+from tribar.core.fixed.units import METRE, SQUARE_METRE
+from tribar.core.fixed.vectors import Estimate
+from tribar.core.kalman import scalar_updates, variances_along
+from tribar.core.least_squares import tested_fit
 
-UNKNOWNS = 3
-ANYWHERE = Estimate(ZERO, diagonal((30 * METRE) ** 2))
-# Of the antennas' places as built, and of their phase centres.
-TOLERANCE_UM2 = (10 * MILLIMETRE) ** 2
+TOLERANCE_M2 = 0.01**2  # of the antennas' places as built, and of their phase centres
+STRETCH_M = 0.02
+_IDENTITY = np.eye(3).flatten()
+_ANYWHERE_M2 = 30**2
+# One sigma of a second's change of attitude, in radians: 15, 2.5 and 8 degrees.
+_YAW, _PITCH, _ROLL = 0.262, 0.044, 0.14
+_LONGEST_TURN_S = 8
+_TO_THE_RIGHT = floats([(0, -1, 0), (1, 0, 0), (0, 0, 0)])
 
-_MAX_ROUNDS = 4
-_AS_SUSPECT = 4 * ONE  # a residual this near the worst one may as well be the faulty one
 
+class Baselines(Record):
+    """A vector east, north and up in each row, and a stack of their covariances."""
 
-class Clock:
-    """The weighted mean of a group's differences, at which clock and baseline are independent."""
+    vector_m: Array
+    covariance: Array
 
-    __slots__ = ("direction", "rest_um", "weight")
-
-    def __init__(self, weight: int, direction: Vector, rest_um: int) -> None:
-        self.weight, self.direction, self.rest_um = weight, direction, rest_um
-
-    def including(self, each: SingleDifference, rest_um: int) -> "Clock":
-        own = ONE // each.variance_um2
-        return Clock(
-            self.weight + own,
-            weighted_mean([self.direction, each.direction], [self.weight, own]),
-            self.rest_um + (rest_um - self.rest_um) * own // (self.weight + own),
+    def rows(self, chosen: Array) -> "Baselines":
+        return Baselines(
+            vector_m=take(self.vector_m, chosen), covariance=take(self.covariance, chosen)
         )
 
+    def lengths_m(self) -> Array:
+        return np.sqrt(row_sums(self.vector_m * self.vector_m))
 
-class BaselineFit:
-    """`count` is the number of double differences, and `misfit` their chi-square. `pairs` counts
-    them with a satellite's bands as one.
+    def traces_m2(self) -> Array:
+        return dot(self.covariance, _IDENTITY)
 
-    `suspects` holds the keys of the signals that may be to blame, if one does not fit.
+
+class BaselineFit(Record):
+    """For each row. `counts` are the double differences, and `pairs` the same with a satellite's
+    bands as one. A row `is_faulty` if it still has an outlier.
     """
 
-    def __init__(self, rests_um: list[tuple[SingleDifference, int]], prior: Estimate) -> None:
-        self.rests_um = rests_um
-        groups: dict[int, list[Row]] = {}
-        for each, rest_um in rests_um:
-            row = each.key, each.direction, rest_um, each.variance_um2
-            groups.setdefault(each.group, []).append(row)
-        self.count = len(rests_um) - len(groups)
-        self.pairs = satellite_pairs([each for each, _ in rests_um])
-        self.clocks: dict[int, Clock] = {}
-        adjugate, determinant = inverse(prior.covariance)
-        matrix = matrix_scale(adjugate, ONE << 2 * DIRECTION_BITS, determinant)
-        pull = scale(times(matrix, prior.offset_um), 1, 1 << DIRECTION_BITS)
-        for group, rows in groups.items():
-            normal = NormalEquations(rows, ONE)
-            matrix, pull = matrix_add(matrix, normal.matrix), add(pull, normal.pull)
-            self.clocks[group] = Clock(normal.weight, normal.direction, normal.residual)
-        adjugate, determinant = inverse(matrix)
-        self.estimate = Estimate(
-            scale(times(adjugate, pull), 1 << DIRECTION_BITS, determinant),
-            matrix_scale(adjugate, ONE << 2 * DIRECTION_BITS, determinant),
-        )
-        self.misfit = 0
-        self.suspects = self._test()
-
-    def _test(self) -> set[int]:
-        """Baarda's w-test: each residual against what the fit leaves of its variance."""
-        offset_um, covariance = self.estimate.offset_um, self.estimate.covariance
-        clocks_um = {k: c.rest_um + along(c.direction, offset_um) for k, c in self.clocks.items()}
-        squares = []
-        for each, rest_um in self.rests_um:
-            square = (rest_um + along(each.direction, offset_um) - clocks_um[each.group]) ** 2
-            squares.append(square << BITS)
-            self.misfit += squares[-1] // each.variance_um2
-        if self.misfit <= chi_square_limit(1):  # which no single test can exceed
-            return set()
-        tests = []
-        for (each, _), square in zip(self.rests_um, squares):
-            clock = self.clocks[each.group]
-            taken_um2 = variance_along(covariance, subtract(each.direction, clock.direction))
-            left_um2 = each.variance_um2 - taken_um2 - ONE // clock.weight
-            tests.append((square // max(left_um2, each.variance_um2 // 100), each.key))
-        worst = max(tests)[0]
-        if worst <= chi_square_limit(1):
-            return set()
-        return {key for test, key in tests if test > worst - _AS_SUSPECT}
+    baselines: Baselines
+    is_used: Array
+    chi_squares: list[float]
+    counts: list[float]
+    pairs: list[int]
+    is_faulty: list[bool]
 
 
-def fit_without_outliers(
-    rests_um: list[tuple[SingleDifference, int]], prior: Estimate
-) -> "BaselineFit | None":
-    for _ in range(_MAX_ROUNDS):
-        fit = BaselineFit(rests_um, prior)
-        if not fit.suspects:
-            return fit
-        rests_um = [pair for pair in rests_um if pair[0].key not in fit.suspects]
-    return None
-
-
-def corrected(estimate: Estimate, lever: Vector, innovation_um: int, variance_um2: int) -> Estimate:
-    """Kalman's update by a measurement of lever . baseline. The variance is the innovation's."""
-    pull = scale(times(estimate.covariance, lever), 1, ONE)
-    return Estimate(
-        add(estimate.offset_um, scale(pull, innovation_um, variance_um2)),
-        matrix_add(estimate.covariance, matrix_scale(outer(pull), -1, variance_um2)),
+def fit_baselines(
+    differences: Differences,
+    lengths_m: Array,
+    weights: Array,
+    max_rejections: int = 0,
+    prior: "Baselines | None" = None,
+) -> BaselineFit:
+    """To lengths that are -e . baseline + clock."""
+    information = np.zeros((len(weights), 9)) + _IDENTITY / _ANYWHERE_M2
+    if prior:
+        lengths_m = lengths_m + dot(prior.vector_m, differences.direction)
+        information = invert_each(prior.covariance, 3)
+    fit = tested_fit(differences.design, lengths_m, weights, information, max_rejections)
+    is_used = floats(fit.weights > 0)
+    return BaselineFit(
+        baselines=Baselines(
+            vector_m=fit.offsets + prior.vector_m if prior else fit.offsets,
+            covariance=fit.covariance,
+        ),
+        is_used=is_used,
+        chi_squares=fit.chi_squares,
+        counts=differences.design.groups.differences(is_used).tolist(),
+        pairs=differences.columns.satellite_pairs(is_used),
+        is_faulty=fit.is_faulty,
     )
 
 
-def with_length(estimate: Estimate, length_um: int) -> tuple[Estimate, int, int]:
-    """The known length as one more measurement. Also its chi-square, and the variance in that."""
-    forward = unit(estimate.offset_um)
-    variance_um2 = variance_along(estimate.covariance, forward) + TOLERANCE_UM2
-    short_um = length_um - length(estimate.offset_um)
-    cost = (short_um * short_um << BITS) // variance_um2
-    return corrected(estimate, forward, short_um, variance_um2), cost, variance_um2
+def with_lengths(
+    baselines: Baselines, lengths_m: list[float], is_wanted: "list[bool] | None" = None
+) -> tuple[Baselines, list[float], list[float]]:
+    """The wanted rows updated by their known lengths. Also each innovation's chi-square and
+    variance."""
+    axes, innovations_m = _units(baselines.vector_m), floats(lengths_m) - baselines.lengths_m()
+    variances_m2 = variances_along(baselines.covariance, axes) + TOLERANCE_M2
+    weights = floats(is_wanted or [True]) / variances_m2
+    vector_m, covariance = scalar_updates(
+        baselines.vector_m, baselines.covariance, axes, innovations_m, weights
+    )
+    chi_squares = innovations_m * innovations_m / variances_m2
+    after = Baselines(vector_m=vector_m, covariance=covariance)
+    return after, chi_squares.tolist(), variances_m2.tolist()
 
 
-def unit(vector: Vector) -> Vector:
-    return scale(vector, ONE, length(vector) or 1)
+def predicted(
+    baselines: Baselines, interval_s: float, across: float, is_free: list[bool]
+) -> tuple[Baselines, list[float]]:
+    """And each one's variance along its axis. A free one may be anywhere.
+
+    A turn is a random walk within a second, and keeps its rate for longer. `across` is the sine of
+    the angle between the baseline and the vehicle's axis.
+    """
+    span_s = min(_LONGEST_TURN_S, max(interval_s, math.sqrt(interval_s)))
+    lengths_m, axes = baselines.lengths_m() + 1e-6, _units(baselines.vector_m)
+    yaw_m2 = (lengths_m * (_YAW * span_s)) ** 2
+    tilt_m2 = (lengths_m * ((_PITCH + (_ROLL - _PITCH) * abs(across)) * span_s)) ** 2
+    depth_m2 = (STRETCH_M + (yaw_m2 + baselines.traces_m2()) / lengths_m) ** 2
+    covariance = (
+        baselines.covariance
+        + column(tilt_m2 + floats(is_free) * _ANYWHERE_M2) * _IDENTITY
+        + column(yaw_m2 - tilt_m2) * outer_each(_units(dot(axes, _TO_THE_RIGHT)))
+        + column(depth_m2 - tilt_m2) * outer_each(axes)
+    )
+    return baselines._replace(covariance=covariance), variances_along(covariance, axes).tolist()
 
 
-def axes(vector: Vector) -> tuple[Vector, Vector, Vector]:
-    """Unit vectors along it, level to its right, and above it."""
-    east, north, up = forward = unit(vector)
-    level = length((east, north, 0))
-    if not level:
-        return (0, 0, ONE), (ONE, 0, 0), (0, -ONE, 0)
-    right = north * ONE // level, -east * ONE // level, 0
-    return forward, right, (-east * up // level, -north * up // level, level)
+def estimate_um(baselines: Baselines) -> Estimate:
+    """The first row, as integers."""
+    east, north, up = [round(each * METRE) for each in baselines.vector_m[0].tolist()]
+    xx, xy, xz, _, yy, yz, _, _, zz = [
+        round(m2 * SQUARE_METRE) for m2 in baselines.covariance[0].tolist()
+    ]
+    return Estimate((east, north, up), (xx, xy, xz, yy, yz, zz))
+
+
+def _units(vectors: Array) -> Array:
+    return vectors / column(np.sqrt(row_sums(vectors * vectors)) + 1e-12)

@@ -1,122 +1,174 @@
-"""Single differences: one signal's carrier at one antenna, less the same at another.
+"""Single differences: each signal's carrier at one antenna, less the same at another.
 
-Each is clock - direction . baseline + whole cycles. Both carriers have been brought to one instant,
-so the receivers need not be synchronous. Receivers delay each kind of signal in their own way, so
-each kind is a group with a clock of its own.
+    difference = -e . baseline + clock + ambiguity
+
+The ambiguity is a whole number of wavelengths. Both carriers have been brought to one instant, so
+the receivers need not be synchronous. They delay each kind of signal in their own way, so each kind
+has a clock of its own.
+
+A score is twice the logarithm of a likelihood ratio, so a chi-square subtracts from it. It counts
+from the null hypothesis, under which a difference may have any fraction of a cycle.
 """
 
-from tribar.core.attitude.odds import ln
-from tribar.core.fixed.units import BITS, LIGHT_UM_S, MILLIMETRE, ONE
-from tribar.core.signals import GPS_L1, GPS_L2C, GPS_L5, QZSS_L1, QZSS_L2C, QZSS_L5, SIGNALS
-from tribar.core.sky.measurements import Measurement
+import math
 
-# Differences are stretched by some millionths so that a cycle is this even number exactly. A
-# carrier may be off by millions of cycles, which would multiply any rounding.
-_CYCLES_UM = [(LIGHT_UM_S // signal.frequency_hz + 1) // 2 * 2 for signal in SIGNALS]
-_GROUPS = {QZSS_L1: GPS_L1, QZSS_L2C: GPS_L2C, QZSS_L5: GPS_L5}
+from tribar.core import noise
+from tribar.core.arrays import Array, dot, floats, nearest_whole, np, row_sums
+from tribar.core.compat import Record
+from tribar.core.decode.table import Columns, Table
+from tribar.core.least_squares import Design
+from tribar.core.ranges import Residuals
+from tribar.core.slips import Arcs
 
-# For each small patch antenna.
-_BASE_UM2 = 4500**2
-_THERMAL_UM2 = 1700**2  # at 45 dB-Hz
-_HORIZON_MULTIPATH_UM = 30 * MILLIMETRE
-_MAX_VARIANCE_UM2 = (25 * MILLIMETRE) ** 2
-# The share of carriers that fit no baseline. A weak one has often come by way of a wall.
-_OUTLIERS_AT_45_DBHZ, _MIN_OUTLIERS, _MAX_OUTLIERS = ONE // 200, ONE // 200, ONE // 5
-_ORDINARY, _OUTLIER_COST = 3 * ONE, 14 * ONE
+_MAX_VARIANCE_M2 = 0.025**2
+_ORDINARY, _OUTLIER = 3, 14  # chi-squares of one fraction
+_PARITY_SCORE = 2 * math.log(2)
+_MISPLACED_SCORE = -12  # of the third antenna's not being where it is set
 
 
-class SingleDifference:
-    """`key` names the satellite and the signal. `locks` changes when a carrier may have slipped.
+class Carriers(Record):
+    """Tables for all receivers, as observed minus computed. `has_carrier` has the trusted alone."""
 
-    Without `is_whole` it may be half a cycle off. `outlier_odds` are those that it fits nothing.
+    residuals: Residuals
+    carrier_m: Array
+    has_carrier: Array
+    is_whole: Array  # it cannot be half a cycle off, whether it is trusted or not
+    since_s: Array
+
+
+class Differences(Record):
+    """By column, from a pair's start to its end. A weight is zero where there is no difference.
+
+    `third_m` runs from the start to an antenna at `third_fraction` of the way, if that is heard.
+    `since_s` is when the younger of the two arcs began. `pairs` counts the double differences.
     """
 
-    __slots__ = (
-        "cycle_um", "difference_um", "direction", "group", "is_whole", "key", "locks",
-        "outlier_odds", "prn", "system", "variance_um2",
-    )  # fmt: skip
+    time_ns: int
+    columns: Columns
+    direction: Array
+    design: Design
+    difference_m: Array
+    variance_m2: Array
+    weights: Array
+    is_present: Array
+    is_whole: Array
+    since_s: Array
+    cn0_factors: Array
+    pairs: int
+    third_fraction: float
+    third_m: "Array | None" = None
+    third_weights: "Array | None" = None
 
-    def __init__(self, start: Measurement, end: Measurement, carrier_um: int) -> None:
-        self.prn, self.key = start.prn, start.prn * len(SIGNALS) + start.signal
-        self.group = _GROUPS.get(start.signal, start.signal)
-        self.system = SIGNALS[self.group].system.gnss_id
-        self.cycle_um = _CYCLES_UM[start.signal]
-        frequency_hz = SIGNALS[start.signal].frequency_hz
-        self.difference_um = carrier_um * self.cycle_um * frequency_hz // LIGHT_UM_S
-        self.direction = start.los.direction
-        self.locks = start.lock, end.lock
-        self.is_whole = not (start.half_cycle or end.half_cycle)
-        multipath_um = _HORIZON_MULTIPATH_UM * start.los.lowness >> BITS
-        weakness = start.weakness + end.weakness
-        self.variance_um2 = 2 * (_BASE_UM2 + multipath_um**2) + (_THERMAL_UM2 * weakness >> BITS)
-        odds = _OUTLIERS_AT_45_DBHZ * weakness >> BITS + 1
-        self.outlier_odds = max(_MIN_OUTLIERS, min(odds, _MAX_OUTLIERS))
+    def surest_first(self, mask: Array) -> list[int]:
+        """The columns of a mask."""
+        each = zip(mask.tolist(), self.is_whole.tolist(), self.variance_m2.tolist())
+        return [j for _, _, j in sorted([(-w, v, j) for j, (m, w, v) in enumerate(each) if m])]
 
-    def outlier_score(self) -> int:
-        return 2 * ln(self.outlier_odds, ONE)
+    def outlier_score(self, j: int) -> float:
+        return 2 * math.log(noise.outlier_odds(float(self.cn0_factors[j])))
 
+    def closures(self, ambiguity_m: Array, is_fixed: Array) -> "tuple[Array, Array] | None":
+        """For each row of ambiguities: the third antenna's differences less what they would be at
+        its place on the line, and their weights."""
+        if self.third_m is None:
+            return None
+        on_line_m = (ambiguity_m - self.difference_m) * self.third_fraction
+        return on_line_m + self.third_m, is_fixed * self.third_weights
 
-def single_differences(start: list[Measurement], end: list[Measurement]) -> list[SingleDifference]:
-    """The surest first."""
-    others = {each.key: each for each in end}
-    found = []
-    for first in start:
-        second = others.get(first.key)
-        if second and first.carrier_um is not None and second.carrier_um is not None:
-            each = SingleDifference(first, second, second.carrier_um - first.carrier_um)
-            if each.variance_um2 <= _MAX_VARIANCE_UM2:
-                found.append(each)
-    return sorted(found, key=lambda each: (not each.is_whole, each.variance_um2, each.key))
+    def third_scores(self, ambiguity_m: Array, is_fixed: Array) -> list[float]:
+        """A wrong cycle between the ends leaves half a cycle at the middle, every other time."""
+        closures = self.closures(ambiguity_m, is_fixed)
+        if closures is None:
+            return [0.0] * len(is_fixed)
+        found = fractions(self.columns, *closures)
+        excess = row_sums(np.maximum(found.squares - _ORDINARY, 0.0))
+        scores = found.counts * _PARITY_SCORE - excess
+        return [either([score, _MISPLACED_SCORE]) for score in scores.tolist()]
 
 
-def satellite_pairs(differences: list[SingleDifference]) -> int:
-    """The number of double differences, with a satellite's bands as one. They share its direction,
-    and are reflected together."""
-    return len({each.prn for each in differences}) - len({each.system for each in differences})
+class Fractions(Record):
+    """What is left of each length beyond whole cycles and its clock, with a capped chi-square.
+
+    `counts` has each row's number of double differences.
+    """
+
+    residual_m: Array
+    squares: Array
+    counts: Array
 
 
-def remainder_um(length_um: int, step_um: int) -> int:
+def trusted_carriers(
+    table: Table, arcs: Arcs, residuals: Residuals, carrier_m: Array, trusted: list[int]
+) -> Carriers:
+    has_carrier = residuals.has_carrier
+    if len(trusted) < len(has_carrier):
+        has_carrier = has_carrier * floats([[k in trusted] for k in range(len(has_carrier))])
+    halves = table.tracking / 2
+    return Carriers(
+        residuals=residuals,
+        carrier_m=carrier_m,
+        has_carrier=has_carrier,
+        is_whole=residuals.has_carrier * (np.floor(halves) == halves),
+        since_s=arcs.since_s,
+    )
+
+
+def single_differences(
+    carriers: Carriers, start: int, end: int, third: "int | None" = None, fraction: float = 0
+) -> Differences:
+    sky, factors = carriers.residuals.sky, carriers.residuals.cn0_factor
+    columns, cn0_factors = sky.orbits.columns, factors + factors[start]
+    variance_m2 = noise.single_difference_m2(sky.elevation_factor, cn0_factors)
+    is_present = carriers.has_carrier * carriers.has_carrier[start]
+    is_present = is_present * (variance_m2 <= _MAX_VARIANCE_M2)
+    is_whole = is_present * carriers.is_whole * carriers.is_whole[start]
+    difference_m = (carriers.carrier_m - carriers.carrier_m[start]) * is_present
+    found = Differences(
+        time_ns=sky.time_ns,
+        columns=columns,
+        direction=sky.direction,
+        design=Design(sky.direction, columns.by_carrier),
+        difference_m=difference_m[end],
+        variance_m2=variance_m2[end],
+        weights=is_present[end] / variance_m2[end],
+        is_present=is_present[end],
+        is_whole=is_whole[end],
+        since_s=np.maximum(carriers.since_s[start], carriers.since_s[end]),
+        cn0_factors=cn0_factors[end],
+        pairs=columns.satellite_pairs(is_present)[end],
+        third_fraction=fraction,
+    )
+    if third is None or not np.sum(is_whole[third]):
+        return found
+    weights = is_whole[third] / variance_m2[third]
+    return found._replace(third_m=difference_m[third], third_weights=weights)
+
+
+def fractions(columns: Columns, lengths_m: Array, weights: Array, parts: int = 1) -> Fractions:
+    """Each clock is the circular mean of its signals. With `parts` of 2, half cycles will do."""
+    groups, radian_m = columns.by_carrier, columns.wavelength_m / (2 * math.pi * parts)
+    phases, mask = lengths_m / radian_m, floats(weights > 0)
+    sines, cosines = [dot(weights * f(phases), groups.members) for f in (np.sin, np.cos)]
+    clocks = dot(np.arctan2(sines, cosines), groups.signals)
+    residual_m = fraction_m(phases - clocks, 2 * math.pi) * radian_m * mask
+    return Fractions(
+        residual_m=residual_m,
+        squares=np.minimum(residual_m * residual_m * weights, _OUTLIER),
+        counts=groups.differences(mask),
+    )
+
+
+def fraction_m(length_m: Array, step_m: "Array | float") -> Array:
     """From the nearest whole step."""
-    return (length_um + step_um // 2) % step_um - step_um // 2
+    return length_m - nearest_whole(length_m / step_m) * step_m
 
 
-class Remainders:
-    """How far lengths are from agreeing to within whole cycles, in each group.
-
-    Each length comes with the difference whose group, cycle and variance it has. `cost` is their
-    chi-square, with a cap on each, and `excess` the part of it that is beyond ordinary noise. With
-    `parts` of 2, half cycles will do.
-    """
-
-    def __init__(self, lengths_um: list[tuple[SingleDifference, int]], parts: int = 1) -> None:
-        groups: dict[int, list[tuple[SingleDifference, int]]] = {}
-        for pair in lengths_um:
-            groups.setdefault(pair[0].group, []).append(pair)
-        self.count = len(lengths_um) - len(groups)
-        self.cost = self.excess = 0
-        self.rests_um: list[tuple[SingleDifference, int]] = []
-        for group in sorted(groups):
-            members = groups[group]
-            step_um = members[0][0].cycle_um // parts
-            costs, rests_um = _centred(members, members[0][1], step_um)
-            if sum(costs) >= _OUTLIER_COST:  # the first may be the outlier
-                other = _centred(members, members[1][1], step_um)
-                costs, rests_um = other if sum(other[0]) < sum(costs) else (costs, rests_um)
-            self.cost += sum(costs)
-            self.excess += sum([cost - _ORDINARY for cost in costs if cost > _ORDINARY])
-            self.rests_um += rests_um
+def match_score(wavelength_m: float, variance_m2: float) -> float:
+    """Of a carrier that lies just where it was predicted, when by chance it could lie anywhere."""
+    return math.log(wavelength_m * wavelength_m / (2 * math.pi * variance_m2))
 
 
-def _centred(
-    members: list[tuple[SingleDifference, int]], anchor_um: int, step_um: int
-) -> tuple[list[int], list[tuple[SingleDifference, int]]]:
-    total = weights = 0
-    for each, length_um in members:
-        rest_um = remainder_um(length_um - anchor_um, step_um)
-        if 4 * abs(rest_um) < step_um:
-            weight = ONE // each.variance_um2
-            total, weights = total + weight * rest_um, weights + weight
-    mean_um = anchor_um + total // weights
-    rests_um = [(each, remainder_um(um - mean_um, step_um)) for each, um in members]
-    costs = [min(_OUTLIER_COST, (um * um << BITS) // each.variance_um2) for each, um in rests_um]
-    return costs, rests_um
+def either(scores: list[float]) -> float:
+    """The score of the sum of their odds."""
+    best = max(scores)
+    return best + 2 * math.log(sum([math.exp((score - best) / 2) for score in scores]))

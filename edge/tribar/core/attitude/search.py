@@ -1,227 +1,287 @@
-"""Lists every baseline of a fitting length that three double differences allow, a part at a time.
+"""The search for ambiguities: every baseline of a fitting length that three double differences allow.
 
-A few more signals sift them. It keeps the epoch that it began with, whose whole cycles hold later
-too, as long as the locks do.
+    double difference = (e_reference - e) . baseline + ambiguity
+
+Each choice of the three primary ambiguities gives one baseline, so the baselines form a lattice. Those
+near the sphere of the pair's length are tested by up to eight secondary double differences, and by
+the length. The best become hypotheses.
 """
 
-from tribar.core.attitude.baseline import (
-    ANYWHERE,
-    TOLERANCE_UM2,
-    UNKNOWNS,
-    BaselineFit,
-    corrected,
-    unit,
-)
-from tribar.core.attitude.beam import WIDTH, Beam
-from tribar.core.attitude.candidate import Candidate
-from tribar.core.attitude.differences import SingleDifference, remainder_um
-from tribar.core.attitude.epoch import Ambiguities, EpochDifferences
-from tribar.core.attitude.odds import either, gain, ln
-from tribar.core.fixed.elementary import isqrt
-from tribar.core.fixed.estimate import Estimate
-from tribar.core.fixed.units import BITS, MILLIMETRE, ONE
-from tribar.core.fixed.vectors import (
-    ZERO,
-    Vector,
-    add,
-    along,
+import math
+
+from tribar.core.arrays import (
+    Array,
+    column,
     dot,
-    length,
-    scale,
-    subtract,
-    trace,
-    variance_along,
+    floats,
+    indices,
+    nearest_whole,
+    np,
+    take,
+    total,
+    true_places,
 )
+from tribar.core.attitude.baseline import TOLERANCE_M2, fit_baselines
+from tribar.core.attitude.differences import Differences, either, fraction_m, match_score
+from tribar.core.attitude.hypotheses import (
+    MAX_HYPOTHESES,
+    Evidence,
+    Hypotheses,
+    extended,
+    with_due_lengths,
+)
+from tribar.core.compat import Record
+from tribar.core.least_squares import UNKNOWNS
 
-_SIEVE = 8
-_MAX_SIEVE_COST = 40 * ONE
-_MAX_SHELL_UM = 250 * MILLIMETRE
+BLOCK = 4096  # baselines at a time, which bounds the memory
+_SECONDARIES, _MAX_COST = 8, 40
+_MAX_MARGIN_M = 0.25
+_WIDE = 0.7, 1.4  # times the set length
 # A vehicle is more likely level than not: one sigma is 10 degrees. The cap lets a steep one win.
-_TILT_FACTOR, _TILT_CAP = 33 * ONE, 12 * ONE
-_STEEPEST = 3 * ONE // 4  # the sine of 49 degrees
+_TILT_FACTOR, _TILT_CAP = 33, 12
+_STEEPEST = 0.75  # the sine of 49 degrees
+# Beforehand, a baseline lies in the sphere's level band, of this area times the radius squared. Its
+# length has this sigma, times the radius.
+_BAND_AREA, _DEPTH = 2.74, 0.28
+_ONES = np.ones(3)
 
 
-class DoubleDifference:
-    """`gap_um` is lever . baseline + whole cycles."""
+class DoubleDifferences(Record):
+    """Each of the `signals` against its kind's first. `rows` has e_reference - e of each."""
 
-    def __init__(self, reference: SingleDifference, other: SingleDifference) -> None:
-        self.reference, self.other = reference, other
-        self.lever = subtract(reference.direction, other.direction)
-        self.gap_um = other.difference_um - reference.difference_um
-        self.cycle_um = other.cycle_um
-        self.variance_um2 = reference.variance_um2 + other.variance_um2
+    signals: list[int]
+    references: list[int]
+    rows: Array
+    value_m: Array
+    variance_m2: Array
+    wavelength_m: Array
 
 
-class Search:
-    """`length_um` is the pair's, or with `is_wide` the middle of the lengths to try.
+class Plan(Record):
+    """`primary` has three places in `doubles`, and `is_primary` marks their signals' columns.
 
-    `outlier_odds` are those that one of the signals that it starts from is faulty. So each
-    `attempt` leaves out another.
+    `covariance` is that of a baseline from them.
     """
 
-    def __init__(
-        self, epoch: EpochDifferences, length_um: int, up_um: int, is_wide: bool, attempt: int
-    ) -> None:
-        self.epoch, self.is_wide = epoch, is_wide
-        self._length_um, self._up_um = length_um, up_um
-        self._found: list[tuple[int, int, Vector]] = []
-        self._row = self._rows = self.outlier_odds = 0
-        signals = [each for each in epoch.ends if each.is_whole]
-        doubles = _double_differences(signals)
-        if len(doubles) < UNKNOWNS:
-            return
-        if attempt and len(doubles) > UNKNOWNS + 1:
-            first = _signals_of(_widest(doubles))
-            signals.remove(first[(attempt - 1) % len(first)])
-            doubles = _double_differences(signals)
-        self._three = three = _widest(doubles)
-        a, b, c = [each.lever for each in three]
-        volume = dot(a, _cross(b, c)) >> BITS or 1
-        # What one cycle more of each of the three adds to the baseline.
-        self._steps = [
-            scale(_cross(*pair), each.cycle_um, volume)
-            for each, pair in zip(three, ((b, c), (c, a), (a, b)))
-        ]
-        self._start = ZERO
-        for each, step in zip(three, self._steps):
-            rest_um = remainder_um(each.gap_um, each.cycle_um)
-            self._start = add(self._start, scale(step, rest_um, each.cycle_um))
-        signals = _signals_of(three)
-        self.outlier_odds = sum([each.outlier_odds for each in signals])
-        fit = BaselineFit([(each, 0) for each in signals], ANYWHERE)
-        margin_um = 3 * isqrt(trace(fit.estimate.covariance) // 2 + TOLERANCE_UM2)
-        if margin_um > _MAX_SHELL_UM:  # the satellites stand too close together
-            return
-        self._plan_sieve(fit, [each for each in doubles if each not in three])
-        self._shortest_um = max(0, length_um * (7 if is_wide else 10) // 10 - margin_um)
-        self._longest_um = length_um * (14 if is_wide else 10) // 10 + margin_um
-        self._reach = [
-            (length(e.lever) * self._longest_um >> BITS) // e.cycle_um + 1 for e in three
-        ]
-        self._rows = (2 * self._reach[0] + 1) * (2 * self._reach[1] + 1)
-
-    def is_possible(self) -> bool:
-        return self._rows > 0
-
-    def advance(self, budget: int) -> bool:
-        """Tries about `budget` baselines. True once it has tried them all."""
-        while budget > 0 and self._row < self._rows:
-            i, j = divmod(self._row, 2 * self._reach[1] + 1)
-            base = add(self._start, scale(self._steps[0], i - self._reach[0], 1))
-            baselines = self._in_shell(add(base, scale(self._steps[1], j - self._reach[1], 1)))
-            for baseline in baselines:
-                self._sift(baseline)
-            self._row, budget = self._row + 1, budget - max(1, len(baselines))
-        return self._row == self._rows
-
-    def result(self, prior: int) -> Beam:
-        """`prior` is the score of there being a right one among them."""
-        # A baseline's share of all attitudes is that of its cell. The level band of the sphere has
-        # 2.74 times the radius squared, and the lengths count as spread by 0.28 times the radius.
-        cell_um3 = abs(dot(self._steps[0], _cross(self._steps[1], self._steps[2])))
-        prior += 2 * ln(100 * cell_um3, 192 * self._length_um**3)
-        ranked = sorted(self._found)
-        chance = either([0] + [prior - cost for cost, _, _ in ranked[WIDTH:]])
-        beam = Beam([self._candidate(b, prior - tilt) for _, tilt, b in ranked[:WIDTH]], chance)
-        beam.extend(self.epoch, set(), 0)
-        return beam
-
-    def _plan_sieve(self, fit: BaselineFit, doubles: list[DoubleDifference]) -> None:
-        """The Kalman gains are the same for every baseline."""
-        estimate = Estimate(ZERO, fit.estimate.covariance)
-        self._sieve: list[tuple[DoubleDifference, Vector, int, int, int]] = []
-        for each in doubles:
-            variance_um2 = each.variance_um2 + variance_along(estimate.covariance, each.lever)
-            if 36 * variance_um2 <= each.cycle_um**2 and len(self._sieve) < _SIEVE:
-                after = corrected(estimate, each.lever, each.cycle_um, variance_um2)
-                best, outlier = gain(each.cycle_um, variance_um2), each.other.outlier_score()
-                self._sieve.append((each, after.offset_um, variance_um2, best, best - outlier))
-                estimate = Estimate(ZERO, after.covariance)
-        self._covariance = estimate.covariance
-        self._sieve_gain = sum([step[3] for step in self._sieve])
-
-    def _sift(self, baseline: Vector) -> None:
-        cost, better = 0, baseline
-        for each, pull, variance_um2, _, cap in self._sieve:
-            rest_um = remainder_um(each.gap_um - along(each.lever, better), each.cycle_um)
-            misfit = (rest_um * rest_um << BITS) // variance_um2
-            cost += min(misfit, cap)
-            if cost > _MAX_SIEVE_COST:
-                return
-            if misfit < cap:
-                better = add(better, scale(pull, rest_um, each.cycle_um))
-        size_um = length(better) or 1
-        if not self.is_wide:
-            variance_um2 = variance_along(self._covariance, unit(better)) + TOLERANCE_UM2
-            cost += ((size_um - self._length_um) ** 2 << BITS) // variance_um2
-            if cost > _MAX_SIEVE_COST:
-                return
-            cost -= ln(self._depth_um2(), variance_um2)
-        tilt = min(_TILT_CAP, _TILT_FACTOR * (better[2] - self._up_um) ** 2 // size_um**2)
-        self._found.append((cost + tilt - self._sieve_gain, tilt, baseline))
-
-    def _candidate(self, baseline: Vector, score: int) -> Candidate:
-        held: Ambiguities = {}
-        for each in self._three:
-            reference, other = each.reference, each.other
-            lump_um = each.gap_um - along(each.lever, baseline)
-            whole_um = lump_um - remainder_um(lump_um, each.cycle_um)
-            held[reference.key] = reference.locks, 0
-            held[other.key] = other.locks, whole_um
-        fit = BaselineFit(self.epoch.rests_um(held), ANYWHERE)
-        # The beam counts the third antenna only for the signals that it adds.
-        score += self.epoch.third_score(held)
-        candidate = Candidate(fit.estimate, held, 0 if self.is_wide else self._length_um, score)
-        candidate.clocks = fit.clocks
-        candidate.depth_um2 = 0 if self.is_wide else self._depth_um2()
-        candidate.take_length(False)
-        return candidate
-
-    def _depth_um2(self) -> int:
-        return (self._length_um * 28 // 100) ** 2
-
-    def _in_shell(self, base: Vector) -> list[Vector]:
-        step, found = self._steps[2], []
-        size2, lead = dot(step, step), dot(base, step)
-        room = lead * lead - size2 * (dot(base, base) - self._longest_um**2)
-        if room >= 0:
-            highest_um = self._longest_um * _STEEPEST >> BITS
-            for k in range(-((lead + isqrt(room)) // size2), (isqrt(room) - lead) // size2 + 1):
-                x, y, z = base[0] + k * step[0], base[1] + k * step[1], base[2] + k * step[2]
-                is_level = abs(z - self._up_um) <= highest_um
-                if is_level and x * x + y * y + z * z >= self._shortest_um**2:
-                    found.append((x, y, z))
-        return found
+    doubles: DoubleDifferences
+    primary: list[int]
+    is_primary: Array
+    covariance: Array
+    margin_m: float
 
 
-def _double_differences(signals: list[SingleDifference]) -> list[DoubleDifference]:
-    """Each against the first of its group."""
-    references: dict[int, SingleDifference] = {}
-    doubles = []
-    for each in signals:
-        if references.setdefault(each.group, each) is not each:
-            doubles.append(DoubleDifference(references[each.group], each))
-    return doubles
+def plan_search(differences: Differences, attempt: int) -> "Plan | None":
+    """None if the satellites are too few or too close together.
+
+    A primary signal may be faulty, so each attempt leaves out another.
+    """
+    signals = differences.surest_first(differences.is_whole)
+    doubles = _double_differences(differences, signals)
+    if doubles and attempt and len(doubles.signals) > UNKNOWNS + 1:
+        first = _signals_of(doubles, _widest(doubles))
+        signals.remove(first[(attempt - 1) % len(first)])
+        doubles = _double_differences(differences, signals)
+    if doubles is None:
+        return None
+    primary = _widest(doubles)
+    chosen = _signals_of(doubles, primary)
+    is_primary = floats([[j in chosen for j in range(len(differences.weights))]])
+    found = fit_baselines(differences, is_primary * 0.0, is_primary * differences.weights).baselines
+    margin_m = 3 * math.sqrt(abs(found.traces_m2()[0]) / 2 + TOLERANCE_M2)
+    if margin_m > _MAX_MARGIN_M:
+        return None
+    covariance = found.covariance.copy().reshape((3, 3))
+    return Plan(
+        doubles=doubles,
+        primary=primary,
+        is_primary=is_primary,
+        covariance=covariance,
+        margin_m=margin_m,
+    )
 
 
-def _widest(doubles: list[DoubleDifference]) -> list[DoubleDifference]:
+def search(
+    differences: Differences, plan: Plan, length_m: float, up_m: float, is_wide: bool, prior: float
+) -> "Hypotheses | None":
+    """`prior` is the score of there being a right one. A wide search tries other lengths too."""
+    doubles, primary = plan.doubles, indices(plan.primary)
+    rows, wavelength_m = take(doubles.rows, primary), take(doubles.wavelength_m, primary)
+    steps_m = np.linalg.inv(rows) * wavelength_m  # what one cycle more of each adds to the baseline
+    value_m = take(doubles.value_m, primary)
+    fractional = column(fraction_m(value_m, wavelength_m) / wavelength_m)
+    shortest, longest = _WIDE if is_wide else (1, 1)
+    shortest_m, longest_m = length_m * shortest - plan.margin_m, length_m * longest + plan.margin_m
+    reach = [
+        int(m) + 1 for m in (np.sqrt(dot(rows * rows, _ONES)) * longest_m / wavelength_m).tolist()
+    ]
+    secondaries, covariance = _secondaries(differences, plan)
+
+    found: list[tuple[float, float, list[float]]] = []  # cost, the tilt's part of it, baseline
+    count = (2 * reach[0] + 1) * (2 * reach[1] + 1) * (2 * reach[2] + 1)
+    for first in range(0, count, BLOCK):
+        points_m = dot(steps_m, _lattice(first, min(first + BLOCK, count), reach) + fractional)
+        squares_m2 = dot(_ONES, points_m * points_m)
+        is_near = (squares_m2 >= max(0, shortest_m) ** 2) & (squares_m2 <= longest_m**2)
+        is_near = is_near & (abs(points_m[2] - up_m) <= longest_m * _STEEPEST)
+        if total(is_near):
+            points_m = take(points_m, true_places(is_near), 1)
+            found += _tested(points_m, secondaries, covariance, 0 if is_wide else length_m, up_m)
+    if not found:
+        return None
+
+    # A baseline's share of all attitudes is that of its cell of the lattice.
+    cell_m3 = abs(float(np.linalg.det(steps_m)))
+    prior += 2 * math.log(cell_m3 / (_BAND_AREA * math.sqrt(2 * math.pi) * _DEPTH * length_m**3))
+    found.sort()
+    best, null = (
+        found[:MAX_HYPOTHESES],
+        either([0.0] + [prior - f[0] for f in found[MAX_HYPOTHESES:]]),
+    )
+    cycles = nearest_whole(
+        (value_m - dot(floats([each[2] for each in best]), rows.T)) / wavelength_m
+    )
+    to_columns = floats(
+        [[j == doubles.signals[k] for j in range(len(differences.weights))] for k in plan.primary]
+    )
+    ambiguity_m = dot(cycles * wavelength_m, to_columns)
+    is_fixed = ambiguity_m * 0.0 + plan.is_primary
+    lengths_m, weights = differences.difference_m - ambiguity_m, is_fixed * differences.weights
+    baselines = fit_baselines(differences, lengths_m, weights).baselines
+    known_m = 0 if is_wide else length_m
+    scores = [
+        prior - f[1] + third
+        for f, third in zip(best, differences.third_scores(ambiguity_m, is_fixed))
+    ]
+    hypotheses = Hypotheses(
+        time_ns=differences.time_ns,
+        columns=differences.columns,
+        evidence=[
+            Evidence(
+                score=score,
+                independent=score,
+                length_m=known_m,
+                turned_m=f[2],
+                depth_m2=(_DEPTH * known_m) ** 2,
+            )
+            for score, f in zip(scores, best)
+        ],
+        baselines=baselines,
+        ambiguity_m=ambiguity_m,
+        is_fixed=is_fixed,
+        is_rejected=is_fixed * 0.0,
+        null=null,
+    )
+    return extended(with_due_lengths(hypotheses, False), differences, set(), 0)
+
+
+class _Secondary(Record):
+    """With its innovation's variance and Kalman gain, which are the same for every baseline.
+
+    `match` is its score if it fits exactly, and `cap` the chi-square at which it is an outlier.
+    """
+
+    row: Array
+    value_m: float
+    wavelength_m: float
+    variance_m2: float
+    gain: Array
+    match: float
+    cap: float
+
+
+def _secondaries(differences: Differences, plan: Plan) -> tuple[list[_Secondary], Array]:
+    """The first that the baseline predicts to a sixth of a cycle, and its covariance after them."""
+    doubles, covariance = plan.doubles, plan.covariance
+    found: list[_Secondary] = []
+    for k, j in enumerate(doubles.signals):
+        if k in plan.primary or len(found) == _SECONDARIES:
+            continue
+        row, wavelength_m = doubles.rows[k], float(doubles.wavelength_m[k])
+        cross = dot(covariance, row)
+        variance_m2 = float(dot(row, cross) + doubles.variance_m2[k])
+        if 6**2 * variance_m2 <= wavelength_m**2:
+            gain, match = column(cross / variance_m2), match_score(wavelength_m, variance_m2)
+            covariance = covariance - gain * cross
+            found.append(
+                _Secondary(
+                    row=row,
+                    value_m=float(doubles.value_m[k]),
+                    wavelength_m=wavelength_m,
+                    variance_m2=variance_m2,
+                    gain=gain,
+                    match=match,
+                    cap=match - differences.outlier_score(j),
+                )
+            )
+    return found, covariance
+
+
+def _tested(
+    points_m: Array, secondaries: list[_Secondary], covariance: Array, length_m: float, up_m: float
+) -> list[tuple[float, float, list[float]]]:
+    """Those baselines, of the columns of `points_m`, that are not refuted."""
+    vectors_m, costs = points_m, points_m[0] * 0.0
+    for each in secondaries:
+        innovations_m = fraction_m(each.value_m - dot(each.row, vectors_m), each.wavelength_m)
+        squares = innovations_m * innovations_m / each.variance_m2
+        costs = costs + np.minimum(squares, each.cap)
+        vectors_m = vectors_m + each.gain * (innovations_m * (squares < each.cap))
+    squares_m2 = dot(_ONES, vectors_m * vectors_m) + 1e-12
+    tilts = np.minimum((vectors_m[2] - up_m) ** 2 * _TILT_FACTOR / squares_m2, _TILT_CAP)
+    totals = tilts - sum([each.match for each in secondaries])
+    if length_m:
+        variances_m2 = (
+            dot(_ONES, dot(covariance, vectors_m) * vectors_m) / squares_m2 + TOLERANCE_M2
+        )
+        costs = costs + (np.sqrt(squares_m2) - length_m) ** 2 / variances_m2
+        totals = totals + np.log(variances_m2 / (_DEPTH * length_m) ** 2)
+    if not total(costs <= _MAX_COST):
+        return []
+    kept = true_places(costs <= _MAX_COST)
+    found = take(totals + costs, kept), take(tilts, kept), take(points_m, kept, 1).T
+    return list(zip(*[each.tolist() for each in found]))
+
+
+def _lattice(first: int, end: int, reach: list[int]) -> Array:
+    """Whole numbers within each axis's reach of zero: the points of these numbers, as columns."""
+    points, rest = np.zeros((3, end - first)), floats(np.arange(end - first)) + first
+    for axis, most in enumerate(reach):
+        higher = np.floor((rest + 0.5) / (2 * most + 1))
+        points[axis], rest = rest - higher * (2 * most + 1) - most, higher
+    return points
+
+
+def _double_differences(differences: Differences, signals: list[int]) -> "DoubleDifferences | None":
+    """None if they are fewer than three."""
+    firsts: dict[int, int] = {}
+    kinds = differences.columns.by_carrier.of_column
+    others = [j for j in signals if firsts.setdefault(kinds[j], j) != j]
+    if len(others) < UNKNOWNS:
+        return None
+    references = [firsts[kinds[j]] for j in others]
+    own, theirs = indices(others), indices(references)
+    return DoubleDifferences(
+        signals=others,
+        references=references,
+        rows=(
+            take(differences.direction, theirs, 1) - take(differences.direction, own, 1)
+        ).T.copy(),
+        value_m=take(differences.difference_m, own) - take(differences.difference_m, theirs),
+        variance_m2=take(differences.variance_m2, own) + take(differences.variance_m2, theirs),
+        wavelength_m=take(differences.columns.wavelength_m, own),
+    )
+
+
+def _widest(doubles: DoubleDifferences) -> list[int]:
     """Three that fix a baseline well: each adds the most to those before it, for its noise."""
-
-    def best(sizes: list[int]) -> DoubleDifference:
-        merits = [size // each.variance_um2**2 for size, each in zip(sizes, doubles)]
-        return doubles[merits.index(max(merits))]
-
-    first = best([dot(each.lever, each.lever) for each in doubles])
-    normals = [_cross(first.lever, each.lever) for each in doubles]
-    second = best([dot(normal, normal) for normal in normals])
-    normal = _cross(first.lever, second.lever)
-    return [first, second, best([dot(normal, each.lever) ** 2 for each in doubles])]
+    rows, chosen = doubles.rows, []
+    for _ in range(UNKNOWNS):
+        squares = dot(rows * rows, _ONES)
+        k = int(np.argmax(squares / doubles.variance_m2**2))
+        rows = rows - column(dot(rows, rows[k]) / (squares[k] + 1e-12)) * rows[k]
+        chosen.append(k)
+    return chosen
 
 
-def _signals_of(doubles: list[DoubleDifference]) -> list[SingleDifference]:
-    by_key = {each.key: each for double in doubles for each in (double.reference, double.other)}
-    return [by_key[key] for key in sorted(by_key)]
-
-
-def _cross(a: Vector, b: Vector) -> Vector:
-    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+def _signals_of(doubles: DoubleDifferences, places: list[int]) -> list[int]:
+    return sorted({j for k in places for j in (doubles.references[k], doubles.signals[k])})

@@ -1,158 +1,169 @@
 """The trusted receivers as one position at offset zero, and the second Kalman filter on it.
 
+    position = sum of weight * antenna's position      sum of weights = 1, sum of weight * offset = 0
+
+Such weights give offset zero whichever way the bar faces, so no heading is needed. With a heading,
+each antenna is first moved along the bar to its middle.
+
 The receivers' own filters do the long averaging. This one is quick: it spreads over a few seconds
 the step that comes when a receiver joins, leaves or starts afresh.
 """
 
-from tribar.core.bar.weights import weights_for_origin
+from tribar.core import kalman
+from tribar.core.compat import Record
 from tribar.core.config import Config
-from tribar.core.fix import RECEIVER, Attitude
-from tribar.core.fixed.estimate import Estimate
-from tribar.core.fixed.units import METRE, ONE, SECOND
+from tribar.core.fix import RECEIVER, Attitude, Pose
+from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND
 from tribar.core.fixed.vectors import (
+    ZERO,
+    Estimate,
     Symmetric,
     Vector,
     add,
     diagonal,
     dot,
+    inverse,
     matrix_add,
     matrix_scale,
     outer,
     scale,
     subtract,
+    times,
     trace,
     weighted_mean,
 )
 from tribar.core.geodesy import Place
 from tribar.core.position.solution import Solution
-from tribar.core.record import Record
 
 _SETTLING_NS = 5 * SECOND
 # A receiver's own fix has a bias that the others do not share and that no filter removes.
 _OWN_FIX_VARIANCE_FACTOR = 1000
 _COASTING_UM_S2 = METRE
+# The weights may miss offset zero to gain precision, by about a twentieth of the best receiver's
+# sigma or by 1 cm. So the miss is centimetres, unless the positions are uncertain by many metres.
+_MISS_PARTS, _MIN_MISS_UM = 20, 10 * MILLIMETRE
 
 
-class Pose(Record):
-    """Offset zero at one instant. `error` is its covariance, east, north and up."""
+class Fused(Record):
+    """`covariance` is the second filter's, and `excluded` the receivers that were so then."""
 
-    position_um: Vector
-    error: Symmetric
-    velocity_um_s: "Vector | None"
-    has_height: bool
-
-
-class Fusion:
-    """`fused` is the last mean of the receivers, and `motion` their way since the one before."""
-
-    def __init__(self, config: Config) -> None:
-        self.fused: Estimate | None = None
-        self.motion: Estimate | None = None
-        self._config = config
-        self._excluded: list[int] = []
-        self._last: tuple[int, Place, Pose, Symmetric] | None = None
-
-    def take(
-        self, solutions: dict[int, Solution], excluded: list[int], attitude: "Attitude | None"
-    ) -> Pose:
-        """Of the trusted receivers, which all have a position."""
-        config, members = self._config, [solutions[k] for k in sorted(solutions)]
-        time_ns, place = members[0].time_ns, members[0].place
-        own = [k for k in solutions if solutions[k].mode == RECEIVER]
-        estimates = {k: each.estimate for k, each in solutions.items() if each.estimate}
-        arms_um = config.offsets_um
-        if attitude and not config.snapshot_only:
-            estimates, arms_um = moved_back(estimates, arms_um, attitude.forward)
-        fused, arm_um = fuse(discounted(estimates, own), arms_um)
-        # Of an arm that no weights can remove, only the upward part has a known direction.
-        self.fused = fused = Estimate(
-            subtract(fused.offset_um, (0, 0, arm_um[2])), fused.covariance
-        )
-
-        interval_ns = time_ns - self._last[0] if self._last else 0
-        motions = {
-            k: each.motion
-            for k, each in solutions.items()
-            if each.motion and each.interval_ns == interval_ns
-        }
-        is_misled = any(k not in self._excluded for k in excluded)  # by the culprit, until now
-        self._excluded, self.motion = excluded, None
-        if motions and not (is_misled or config.snapshot_only):
-            self.motion = fuse(discounted(motions, own), config.offsets_um)[0]
-        estimate = self._filtered(place, fused, interval_ns)
-
-        raw = [each for each in members if each.mode != RECEIVER] or members
-        error = min([(trace(each.error), each.error) for each in raw])[1]
-        error = matrix_add(error, outer(subtract(estimate.offset_um, fused.offset_um)))
-        missed_um2 = (dot(arm_um, arm_um) - arm_um[2] ** 2) // 4
-        known = [each.velocity_um_s for each in raw if each.velocity_um_s]
-        pose = Pose(
-            position_um=place.point_at(estimate.offset_um),
-            error=matrix_add(error, (missed_um2, 0, 0, missed_um2, 0, 0)),
-            velocity_um_s=weighted_mean(known, [1] * len(known)) if known else None,
-            has_height=any(each.has_height for each in members),
-        )
-        self._last = time_ns, place, pose, estimate.covariance
-        return pose
+    time_ns: int
+    place: Place
+    pose: Pose
+    covariance: Symmetric
+    excluded: list[int]
 
     def coasted(self, time_ns: int, max_age_ns: int) -> "Pose | None":
-        """Straight on from the last position. Without a velocity, it stays there."""
-        if self._last is None or time_ns - self._last[0] > max_age_ns:
-            return None
-        age_ns, (_, place, last, _) = time_ns - self._last[0], self._last
-        if last.velocity_um_s is None:
-            return last
-        stray_um = _COASTING_UM_S2 * age_ns * age_ns // (2 * SECOND * SECOND)
-        return Pose(
-            position_um=add(
-                last.position_um, place.to_ecef(scale(last.velocity_um_s, age_ns, SECOND))
-            ),
-            error=matrix_add(last.error, diagonal(stray_um * stray_um)),
-            velocity_um_s=last.velocity_um_s,
-            has_height=last.has_height,
-        )
-
-    def _filtered(self, place: Place, fused: Estimate, interval_ns: int) -> Estimate:
-        if not (self._last and self.motion and interval_ns < _SETTLING_NS):
-            return fused
-        _, _, last, covariance = self._last
-        wander = matrix_scale(fused.covariance, interval_ns**2, _SETTLING_NS**2)
-        moved = Estimate(self.motion.offset_um, matrix_add(self.motion.covariance, wander))
-        return Estimate(place.offset_of(last.position_um), covariance).moved(moved).joined(fused)
+        """Straight on. Without a velocity, it stays where it was."""
+        age_ns, pose = time_ns - self.time_ns, self.pose
+        if age_ns > max_age_ns or pose.velocity_um_s is None:
+            return None if age_ns > max_age_ns else pose
+        way_um = self.place.to_ecef(scale(pose.velocity_um_s, age_ns, SECOND))
+        sigma_um = _COASTING_UM_S2 * age_ns * age_ns // (2 * SECOND * SECOND)
+        error = matrix_add(pose.error, diagonal(sigma_um * sigma_um))
+        position_um = add(pose.position_um, way_um)
+        return pose._replace(position_um=position_um, error=error, averaged=error, motion=None)
 
 
-def discounted(estimates: dict[int, Estimate], own: list[int]) -> dict[int, Estimate]:
-    """In a mixed bar, the receivers that give only their own fix count for little."""
-    if all(k in own for k in estimates):
-        return estimates
-    return {
-        k: Estimate(e.offset_um, matrix_scale(e.covariance, _OWN_FIX_VARIANCE_FACTOR, 1))
-        if k in own
-        else e
-        for k, e in estimates.items()
+def fuse(
+    before: "Fused | None",
+    solutions: dict[int, Solution],
+    excluded: list[int],
+    attitude: "Attitude | None",
+    config: Config,
+) -> Fused:
+    """Of the trusted receivers, which all have a position."""
+    members = [solutions[k] for k in sorted(solutions)]
+    time_ns, place, arms_um = members[0].time_ns, members[0].place, config.offsets_um
+    own = [k for k in solutions if solutions[k].mode == RECEIVER]
+    estimates = {k: each.estimate for k, each in solutions.items() if each.estimate}
+    if attitude and not config.snapshot_only:
+        for k, each in estimates.items():
+            middle_um = subtract(each.offset_um, scale(attitude.forward, arms_um[k][0], ONE))
+            estimates[k] = Estimate(middle_um, each.covariance)
+        arms_um = tuple([(0, right, up) for _, right, up in arms_um])
+    mean, arm_um = _mean(estimates, own, arms_um)
+    # Of an arm that no weights can remove, only the upward part has a known direction.
+    filtered = mean = Estimate(subtract(mean.offset_um, (0, 0, arm_um[2])), mean.covariance)
+
+    interval_ns, motion = time_ns - before.time_ns if before else 0, None
+    motions = {
+        k: s.motion for k, s in solutions.items() if s.motion and s.interval_ns == interval_ns
     }
+    # A receiver that has just been excluded has misled the last position.
+    if (
+        before
+        and motions
+        and not config.snapshot_only
+        and all(k in before.excluded for k in excluded)
+    ):
+        motion = _mean(motions, own, config.offsets_um)[0]
+        if interval_ns < _SETTLING_NS:
+            process_noise = matrix_scale(mean.covariance, interval_ns**2, _SETTLING_NS**2)
+            last = Estimate(
+                place.offset_of(before.pose.position_um),
+                matrix_add(before.covariance, process_noise),
+            )
+            filtered = kalman.updated(kalman.predicted(last, motion), mean)
+
+    raw = [each for each in members if each.mode != RECEIVER] or members
+    error = min([(trace(each.error), each.error) for each in raw])[1]
+    error = matrix_add(error, outer(subtract(filtered.offset_um, mean.offset_um)))
+    missed_um2 = (dot(arm_um, arm_um) - arm_um[2] ** 2) // 4
+    known = [each.velocity_um_s for each in raw if each.velocity_um_s]
+    pose = Pose(
+        position_um=place.point_at(filtered.offset_um),
+        velocity_um_s=weighted_mean(known, [1] * len(known)) if known else None,
+        has_height=any(each.has_height for each in members),
+        error=matrix_add(error, (missed_um2, 0, 0, missed_um2, 0, 0)),
+        averaged=mean.covariance,
+        motion=motion,
+    )
+    return Fused(
+        time_ns=time_ns, place=place, pose=pose, covariance=filtered.covariance, excluded=excluded
+    )
 
 
-def moved_back(
-    estimates: dict[int, Estimate], offsets_um: tuple[Vector, ...], forward: Vector
-) -> tuple[dict[int, Estimate], tuple[Vector, ...]]:
-    """Each along the bar to its middle, and the offsets that remain."""
-    moved = {
-        k: Estimate(subtract(e.offset_um, scale(forward, offsets_um[k][0], ONE)), e.covariance)
-        for k, e in estimates.items()
-    }
-    return moved, tuple([(0, right, up) for _, right, up in offsets_um])
+def weights_for_origin(offsets_um: list[Vector], variances_um2: list[int]) -> list[int]:
+    """The least noisy weights that reach offset zero, or come as near to it as any can.
+
+    They are those of a weighted regression of position on offset, taken at zero.
+    """
+    least_um2 = min(variances_um2)
+    precisions = [max(1, ONE * least_um2 // max(1, variance)) for variance in variances_um2]
+    if not any(map(any, offsets_um)):
+        return [ONE * each // sum(precisions) for each in precisions]
+    moments = diagonal(max(_MIN_MISS_UM**2, least_um2 // _MISS_PARTS**2))
+    centre: Vector = ZERO
+    for offset_um, precision in zip(offsets_um, precisions):
+        moments = matrix_add(moments, matrix_scale(outer(offset_um), precision, ONE))
+        centre = add(centre, scale(offset_um, precision, ONE))
+    adjugate, determinant = inverse(moments)
+    slope = times(adjugate, centre)
+    weights = [
+        precision - precision * dot(offset_um, slope) // determinant
+        for offset_um, precision in zip(offsets_um, precisions)
+    ]
+    total = sum(weights)
+    return [weight * ONE // total for weight in weights] if total > 0 else precisions
 
 
-def fuse(estimates: dict[int, Estimate], offsets_um: tuple[Vector, ...]) -> tuple[Estimate, Vector]:
-    """The mean, and the point of the bar that it stands for: zero if the antennas can reach it.
+def _mean(
+    estimates: dict[int, Estimate], own: list[int], offsets_um: tuple[Vector, ...]
+) -> tuple[Estimate, Vector]:
+    """And the point of the bar that it stands for: zero if the antennas can reach it.
 
     The receivers share most of their error, so the covariance is the best one's, not less.
     """
     members = sorted(estimates)
     if len(members) == 1:
         return estimates[members[0]], offsets_um[members[0]]
-    variances_um2 = [trace(estimates[k].covariance) for k in members]
+    variances_um2 = [
+        trace(estimates[k].covariance) * (_OWN_FIX_VARIANCE_FACTOR if k in own else 1)
+        for k in members
+    ]
+    if all(k in own for k in members):
+        variances_um2 = [each // _OWN_FIX_VARIANCE_FACTOR for each in variances_um2]
     arms_um = [offsets_um[k] for k in members]
     weights = weights_for_origin(arms_um, variances_um2)
     mean_um = weighted_mean([estimates[k].offset_um for k in members], weights)

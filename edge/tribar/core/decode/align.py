@@ -3,6 +3,9 @@
 A round is released when every awaited receiver has reached it. So the rounds do not depend on how
 the streams interleave, and a file gives the same fixes as a serial port. The core has no clock:
 the caller says when to stop waiting for a receiver.
+
+An epoch that comes later than its receiver's rate suggests follows a gap, or else is dated wrongly.
+It waits for the next one, which tells the two apart.
 """
 
 from tribar.core.decode.records import MAX_HELD_MESSAGES, SAME_EPOCH_NS, Epoch
@@ -32,6 +35,9 @@ class Aligner:
         self._awaited = set(range(receiver_count))
         self._in_the_past: set[int] = set()
         self._released_ns = 0
+        self._unconfirmed: dict[int, Epoch] = {}
+        # By receiver: the tag of its last epoch, and the interval before that.
+        self._rhythms: dict[int, tuple[int, int]] = {}
         self.dropped_epochs = [0] * receiver_count
 
     def queued(self, receiver: int) -> int:
@@ -50,9 +56,30 @@ class Aligner:
 
     def stop_waiting(self, receiver: int) -> None:
         """Go on without this receiver until it is up to date again."""
+        if receiver in self._unconfirmed:
+            self._enqueue(receiver, self._unconfirmed.pop(receiver))
         self._awaited.discard(receiver)
 
     def add(self, receiver: int, epoch: Epoch) -> None:
+        if held := self._unconfirmed.pop(receiver, None):
+            if held.tag_ns < epoch.tag_ns:
+                self._enqueue(receiver, held)
+            else:
+                self._replace(receiver, held, epoch)
+        last_ns, interval_ns = self._rhythms.get(receiver, (epoch.tag_ns, SECOND))
+        is_paced_by_others = receiver not in self._awaited and self._awaited
+        if 2 * (epoch.tag_ns - last_ns) > 3 * interval_ns and not is_paced_by_others:
+            self._unconfirmed[receiver] = epoch
+        else:
+            self._enqueue(receiver, epoch)
+
+    def _replace(self, receiver: int, dropped: Epoch, successor: Epoch) -> None:
+        successor.messages = (dropped.messages + successor.messages)[-MAX_HELD_MESSAGES:]
+        self.dropped_epochs[receiver] += 1
+
+    def _enqueue(self, receiver: int, epoch: Epoch) -> None:
+        step_ns = epoch.tag_ns - self._rhythms.get(receiver, (epoch.tag_ns, 0))[0]
+        self._rhythms[receiver] = epoch.tag_ns, step_ns if step_ns > _GRID_NS // 2 else SECOND
         queue = self._queues[receiver]
         behind_ns = self._released_ns - epoch.tag_ns
         if behind_ns > _OTHER_TIME_NS:
@@ -71,8 +98,7 @@ class Aligner:
             return
         # An epoch dated after its successor was dated wrongly, and would block the queue.
         while queue and queue[-1].tag_ns > epoch.tag_ns - _GRID_NS // 2:
-            epoch.messages = (queue.pop().messages + epoch.messages)[-MAX_HELD_MESSAGES:]
-            self.dropped_epochs[receiver] += 1
+            self._replace(receiver, queue.pop(), epoch)
         queue.append(epoch)
         if len(queue) > _MAX_QUEUED_EPOCHS:
             del queue[0]

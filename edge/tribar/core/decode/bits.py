@@ -1,4 +1,8 @@
-"""Bit fields of navigation messages, first bit most significant."""
+"""Bit fields of navigation messages, first bit most significant, and the codes that guard them.
+
+CRC-24Q guards SBAS blocks, Galileo's pages and RTCM 3. BCH(15,11), with the generator x^4 + x + 1,
+guards BeiDou's D1 and D2 words.
+"""
 
 
 class Bits:
@@ -25,3 +29,33 @@ class Bits:
         """The set bits of a mask, numbered from 1."""
         mask = self.field(offset, count)
         return [n for n in range(1, count + 1) if (mask >> (count - n)) & 1]
+
+
+def _crc_of_byte(byte: int) -> int:
+    crc = byte << 16
+    for _ in range(8):
+        crc = (crc << 1) ^ 0x1864CFB if crc & 0x800000 else crc << 1
+    return crc
+
+
+_CRC_TABLE = [_crc_of_byte(byte) for byte in range(256)]
+
+
+def crc24q(data: bytes) -> int:
+    crc = 0
+    for byte in data:
+        crc = ((crc & 0xFFFF) << 8) ^ _CRC_TABLE[(crc >> 16) ^ byte]
+    return crc
+
+
+def _bch_parities() -> bytes:
+    """The code is linear, so each further data bit doubles the table."""
+    table, remainder = [0], 0b0011
+    for _ in range(11):
+        table += [parity ^ remainder for parity in table]
+        remainder = (remainder << 1) ^ (0b10011 if remainder & 8 else 0)
+    return bytes(table)
+
+
+# The four parity bits of every eleven data bits.
+BCH_PARITY = _bch_parities()

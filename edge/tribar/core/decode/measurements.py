@@ -2,31 +2,37 @@
 
 import struct
 
-from tribar.core.decode.ieee import from_double, from_single
+from tribar.core.arrays import FLOAT, Array, column, floats, indices, np, take, within
 from tribar.core.decode.records import (
-    MAX_CARRIER_UM,
-    MAX_CODE_UM,
-    MAX_RATE_UM_S,
+    FIELDS,
+    MAX_CODE_M,
+    MAX_LOCK_S,
+    MAX_RATE_MPS,
     Epoch,
     Observation,
+    Observations,
 )
-from tribar.core.fixed.units import LIGHT_UM_S, METRE, MILLISECOND, SECOND, WEEK
+from tribar.core.fixed.units import MILLISECOND, SECOND, WEEK
 from tribar.core.gpstime import MAX_WEEK
-from tribar.core.signals import GPS, GPS_L1, SIGNALS, is_geostationary, prn_of
+from tribar.core.signals import (
+    GPS,
+    GPS_L1,
+    KEYS_A_SATELLITE,
+    SIGNALS,
+    WAVELENGTHS_M,
+    is_geostationary,
+    prn_of,
+)
 
-_CODE_VALID = 0x01
-_PHASE_VALID = 0x02
-_HALF_CYCLE_RESOLVED = 0x04
-_HALF_CYCLE_FLAGS = 0x0C
 _LEAP_SECONDS_KNOWN = 0x01
-_LOCK_TIME_CAP_MS = 64_500
-_PHASE_STDEV_INVALID = 15
-
-_RAW_CODE_QUALITY = 4
-_RAW_PHASE_QUALITY = 6
-_RAW_SLIP = 0x01
-_RAW_HALF_CYCLE = 0x02
-
+# By RAWX's trkStat: whether the code is valid, whether the carrier is, and the way of tracking.
+# Bit 2 says that the half cycle is resolved, and bit 3 that it has been taken off.
+_BY_STATUS = floats([(n & 1, n >> 1 & 1, ~n >> 2 & 1 | n >> 2 & 2) for n in range(256)]).T.copy()
+_IS_PHASE_SOUND = floats([n & 15 != 15 for n in range(256)])  # by cpStdev
+_MAX_CYCLES, _MAX_DOPPLER_HZ = 5e12, 4e5
+_LIMITS = column([MAX_CODE_M, _MAX_CYCLES, _MAX_DOPPLER_HZ, np.inf, np.inf, np.inf])
+_RAW_CODE_QUALITY, _RAW_PHASE_QUALITY = 4, 6
+_RAW_SLIP, _RAW_HALF_CYCLE = 0x01, 0x02
 _SIGNAL_OF = {
     (signal.system.gnss_id, sig_id): number
     for number, signal in enumerate(SIGNALS)
@@ -34,83 +40,120 @@ _SIGNAL_OF = {
 }
 
 
-class MeasurementDecoder:
-    """Keeps each signal's lock state, which tells of slips only against the epoch before."""
+def observations_of(by_key: dict[int, Observation]) -> "Observations | None":
+    """For the formats that are read one signal at a time."""
+    keys = sorted(by_key)
+    rows = [[getattr(by_key[key], name) for key in keys] for name in FIELDS]
+    return Observations(keys, floats(rows)) if keys else None
+
+
+class LockTimes:
+    """For formats that only flag a slip. A time outlasts a skipped epoch, which a flag does not."""
 
     def __init__(self) -> None:
+        self._since_ns: dict[int, int] = {}
+
+    def lock_s(self, key: int, has_slipped: bool, tag_ns: int) -> float:
+        if has_slipped or key not in self._since_ns:
+            self._since_ns[key] = tag_ns
+        return min(MAX_LOCK_S, (tag_ns - self._since_ns[key]) / SECOND)
+
+
+class MeasurementDecoder:
+    def __init__(self) -> None:
         self.repeated_signals = 0  # the first of them counts, and the residual tests judge it
-        self._tag_ns = 0
-        # By PRN and signal.
-        self._locks: dict[tuple[int, int], int] = {}
-        self._tracking: dict[tuple[int, int], tuple[int, int]] = {}
+        self._lock_times = LockTimes()
+        self._signals: _RawxSignals | None = None
 
     def rawx(self, payload: bytes) -> "Epoch | None":
-        tow_bits, week, leap_seconds, _, status, version = struct.unpack_from("<QHbBBB", payload)
-        tag_ns = _tag_ns(week, from_double(tow_bits, SECOND))
+        tow_s, week, leap_seconds, count, status, version = struct.unpack_from("<dHbBBB", payload)
+        tag_ns = _tag_ns(week, round(tow_s * SECOND)) if abs(tow_s) < 1e6 else None
         if tag_ns is None:
             return None
-        elapsed_ms = min(_LOCK_TIME_CAP_MS, (tag_ns - self._tag_ns) // MILLISECOND)
-        tracking = {}
-        observations: dict[int, dict[int, Observation]] = {}
-        for offset in range(16, len(payload), 32):
-            code, phase, doppler, gnss_id, sv_id, sig_id, _, lock_ms, cn0, _, stdev, _, flags = (
-                struct.unpack_from("<QQIBBBBHBBBBB", payload, offset)
-            )
-            signal = _SIGNAL_OF.get((gnss_id, sig_id if version else 0))
-            if signal is None or not flags & _CODE_VALID:
-                continue
-            prn = prn_of(SIGNALS[signal].system, sv_id)
-            if prn is None or signal in observations.get(prn, ()):
-                self.repeated_signals += prn is not None
-                continue
-            key = prn, signal
-            if flags & _PHASE_VALID and stdev & 15 != _PHASE_STDEV_INVALID:
-                manner = flags & _HALF_CYCLE_FLAGS | sig_id << 8
-                tracking[key] = lock_ms, manner
-                before = self._tracking.get(key)
-                if not before or lock_ms < max(1, before[0], elapsed_ms) or before[1] != manner:
-                    self._locks[key] = self._locks.get(key, 0) + 1
-            else:
-                phase = 0
-            observation = _observation(signal, code, phase, doppler, cn0, self._locks.get(key, 0))
-            if observation:
-                observation.half_cycle = not flags & _HALF_CYCLE_RESOLVED
-                if observation.carrier_um and is_geostationary(prn):
-                    # Half a cycle, as RTKLIB adds it to u-blox's carriers of these satellites.
-                    observation.carrier_um += LIGHT_UM_S // (2 * SIGNALS[signal].frequency_hz)
-                observations.setdefault(prn, {})[signal] = observation
-        self._tag_ns, self._tracking = tag_ns, tracking
-        known = status & _LEAP_SECONDS_KNOWN and 0 < leap_seconds < 60
-        return Epoch(tag_ns, observations, leap_seconds=leap_seconds if known else None)
+        is_known = status & _LEAP_SECONDS_KNOWN and 0 < leap_seconds < 60
+        observations = self._rawx_records(payload[16:], count, version) if count else None
+        return Epoch(tag_ns, observations, leap_seconds=leap_seconds if is_known else None)
 
     def raw(self, payload: bytes) -> "Epoch | None":
         tow_ms, week = struct.unpack_from("<ih", payload)
         tag_ns = _tag_ns(week, tow_ms * MILLISECOND)
         if tag_ns is None:
             return None
-        tracking, observations = {}, {}
+        found: dict[int, Observation] = {}
         for offset in range(8, len(payload), 24):
-            phase, code, doppler, prn, quality, cn0, flags = struct.unpack_from(
-                "<QQIBbbB", payload, offset
+            cycles, code_m, doppler_hz, prn, quality, cn0, flags = struct.unpack_from(
+                "<ddfBbbB", payload, offset
             )
+            key, rate_mps = prn * KEYS_A_SATELLITE + GPS_L1, -doppler_hz * WAVELENGTHS_M[GPS_L1]
             if prn not in GPS.prns or quality < _RAW_CODE_QUALITY:
                 continue
-            if prn in observations:
+            if key in found:
                 self.repeated_signals += 1
+            elif 0 < abs(code_m) < MAX_CODE_M:
+                is_locked = quality >= _RAW_PHASE_QUALITY and abs(cycles) < _MAX_CYCLES
+                found[key] = Observation(
+                    code_m=code_m,
+                    carrier_m=cycles * WAVELENGTHS_M[GPS_L1] if is_locked else 0,
+                    rate_mps=rate_mps if abs(rate_mps) < MAX_RATE_MPS else 0,
+                    cn0_dbhz=max(0, cn0),
+                    lock_s=self._lock_times.lock_s(key, flags & _RAW_SLIP or not is_locked, tag_ns),
+                    tracking=bool(flags & _RAW_HALF_CYCLE),
+                )
+        return Epoch(tag_ns, observations_of(found))
+
+    def _rawx_records(self, records: bytes, count: int, version: int) -> "Observations | None":
+        """Each has 32 bytes, which are read in place as doubles, shorts and bytes."""
+        doubles = np.frombuffer(records, dtype=FLOAT)
+        octets = np.frombuffer(records, dtype=np.uint8)
+        status = take(_BY_STATUS, indices(octets[30::32]), 1)
+        values = np.zeros((len(FIELDS), count))
+        values[0], values[1] = doubles[0::4], doubles[1::4]
+        values[2] = floats(struct.unpack("<" + "16xf12x" * count, records))
+        values[3], values[4] = octets[26::32], np.frombuffer(records, dtype=np.uint16)[12::16]
+        values[5] = status[2]
+        values = within(values, _LIMITS)
+        values[1] = values[1] * status[1] * take(_IS_PHASE_SOUND, indices(octets[28::32]))
+
+        names = struct.unpack("<" + "20xI8x" * count, records)
+        has_code = (values[0] * status[0] != 0).tolist()
+        signals = self._signals
+        if signals is None or signals.source != (names, has_code, version):
+            signals = self._signals = _RawxSignals(names, has_code, version)
+        self.repeated_signals += signals.repeated
+        return Observations(signals.keys, signals.scaled(values)) if signals.keys else None
+
+
+class _RawxSignals:
+    """Which of a RAWX's records count, and their units. Most epochs have those of the last."""
+
+    def __init__(self, names: tuple[int, ...], has_code: list[bool], version: int) -> None:
+        self.source = names, has_code, version
+        self.repeated = 0
+        found: dict[int, tuple[int, float, float, int]] = {}
+        for place, name in enumerate(names):
+            gnss_id, sv_id, sig_id = name & 255, name >> 8 & 255, name >> 16 & 255
+            signal = _SIGNAL_OF.get((gnss_id, sig_id if version else 0))
+            if signal is None or not has_code[place]:
                 continue
-            key = prn, GPS_L1
-            if quality >= _RAW_PHASE_QUALITY:
-                tracking[key] = 0, flags & _RAW_HALF_CYCLE
-                if flags & _RAW_SLIP or self._tracking.get(key) != tracking[key]:
-                    self._locks[key] = self._locks.get(key, 0) + 1
-            else:
-                phase = 0
-            observation = _observation(GPS_L1, code, phase, doppler, cn0, self._locks.get(key, 0))
-            if observation:
-                observation.half_cycle = bool(flags & _RAW_HALF_CYCLE)
-                observations[prn] = {GPS_L1: observation}
-        self._tracking = tracking
-        return Epoch(tag_ns, observations)
+            if prn := prn_of(SIGNALS[signal].system, sv_id):
+                key = prn * KEYS_A_SATELLITE + signal
+                self.repeated += key in found
+                # Half a cycle, as RTKLIB adds it to u-blox's carriers of these satellites.
+                shift = 0.5 * is_geostationary(prn)
+                found.setdefault(key, (place, WAVELENGTHS_M[signal], shift, 4 * sig_id))
+        self.keys = sorted(found)
+        if found:
+            places, wavelengths_m, self._shifts, self._ways = floats(
+                [found[key] for key in self.keys]
+            ).T
+            self._places, self._units = indices(places), np.ones((len(FIELDS), len(found)))
+            self._units[1], self._units[2], self._units[4] = wavelengths_m, -wavelengths_m, 0.001
+
+    def scaled(self, values: Array) -> Array:
+        values = take(values, self._places, 1)
+        values[1] = values[1] + self._shifts * (values[1] != 0)
+        values[5] = values[5] + self._ways
+        return values * self._units
 
 
 def _tag_ns(week: int, tow_ns: int) -> "int | None":
@@ -118,22 +161,3 @@ def _tag_ns(week: int, tow_ns: int) -> "int | None":
     if 0 < week < MAX_WEEK and -SECOND < tow_ns < WEEK + SECOND:
         return week * WEEK + tow_ns
     return None
-
-
-def _observation(
-    signal: int, code: int, phase: int, doppler: int, cn0: int, lock: int
-) -> "Observation | None":
-    """From IEEE bit patterns of metres, cycles and hertz. A zero means not measured."""
-    code_um = from_double(code, METRE)
-    if not 0 < abs(code_um) < MAX_CODE_UM:
-        return None
-    frequency_hz = SIGNALS[signal].frequency_hz
-    carrier_um = from_double(phase, LIGHT_UM_S) // frequency_hz
-    rate_um_s = -from_single(doppler, LIGHT_UM_S) // frequency_hz
-    return Observation(
-        code_um,
-        carrier_um if 0 < abs(carrier_um) < MAX_CARRIER_UM else None,
-        rate_um_s if 0 < abs(rate_um_s) < MAX_RATE_UM_S else None,
-        cn0,
-        lock,
-    )

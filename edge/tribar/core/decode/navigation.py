@@ -3,6 +3,7 @@
     GPS, QZSS   an LNAV subframe's 240 data bits, whose parity the receiver has checked
     Galileo     an I/NAV word's 128 bits, of types 1 to 5
     BeiDou      a subframe's 224 data bits: 1 to 3 of D1, and the pages of subframe 1 of D2
+    SBAS        a block's 226 bits before the CRC. Its preamble tells the second of sending, modulo 3
 
 The other frames of Galileo and BeiDou hold nothing that is used, and are the greater part. They
 are dropped before their check.
@@ -10,25 +11,44 @@ are dropped before their check.
 
 import struct
 
-from tribar.core.decode.bch import PARITY
-from tribar.core.decode.crc import crc24q
-from tribar.core.decode.frames import RXM_SFRB, RXM_SFRBX
-from tribar.core.decode.sbas_block import checked_data
-from tribar.core.memory import remembered
+from tribar.core.compat import remembered
+from tribar.core.decode.bits import BCH_PARITY, crc24q
+from tribar.core.fixed.units import SECOND
+from tribar.core.gpstime import nearest_instant
 from tribar.core.signals import BEIDOU, GALILEO, GPS, SBAS_PRNS, SYSTEMS, is_geostationary, prn_of
+
+DATA_BYTES = 29
+# From the first bit leaving the GEO to the last reaching the user.
+TRANSIT_NS = 1_120_000_000
+
+_PREAMBLES = (0x53, 0x9A, 0xC6)
+
+
+@remembered  # every receiver hears the same blocks
+def checked_data(block: bytes) -> "bytes | None":
+    """The data of a block that is left-aligned in 32 bytes, or None if its CRC fails."""
+    # Zeros after a block keep its remainder zero, so only the six spare bits need clearing.
+    if crc24q(block[:31] + bytes((block[31] & 0xC0,))):
+        return None
+    return block[: DATA_BYTES - 1] + bytes((block[DATA_BYTES - 1] & 0xC0,))
+
+
+def sending_time_ns(data: bytes, near_ns: int) -> "int | None":
+    """The whole second nearest to a guess at which this block's preamble is sent."""
+    if data[0] not in _PREAMBLES:
+        return None
+    return nearest_instant(_PREAMBLES.index(data[0]) * SECOND, 3 * SECOND, near_ns)
+
+
+def message_type(data: bytes) -> int:
+    return data[1] >> 2
+
 
 _SBAS = 1
 _SYSTEMS = {system.gnss_id: system for system in SYSTEMS}
 _LNAV_PREAMBLE = 0x8B
 _BEIDOU_PREAMBLE = 0x712
 _INAV_SIGNALS = (0, 1, 5)  # E1 and E5b. Older firmware leaves this byte zero
-
-
-def navigation_data(message: int, payload: bytes) -> "tuple[int, bytes] | None":
-    """The PRN and data bits. None for other messages, other signals and damaged frames."""
-    if message == RXM_SFRBX:
-        return _sfrbx(payload)
-    return _sfrb(payload) if message == RXM_SFRB else None
 
 
 def polled_subframes(payload: bytes) -> list[tuple[int, bytes]]:
@@ -40,7 +60,8 @@ def polled_subframes(payload: bytes) -> list[tuple[int, bytes]]:
     return subframes
 
 
-def _sfrbx(payload: bytes) -> "tuple[int, bytes] | None":
+def sfrbx_data(payload: bytes) -> "tuple[int, bytes] | None":
+    """The PRN and data bits. None for other signals and damaged frames."""
     gnss_id, sv_id, sig_id, word_count = payload[0], payload[1], payload[2], payload[4]
     if gnss_id == _SBAS and word_count >= 8:
         return _sbas(sv_id, struct.unpack_from("<8I", payload, 8))
@@ -62,7 +83,7 @@ def _sfrbx(payload: bytes) -> "tuple[int, bytes] | None":
     return (prn, data) if data else None
 
 
-def _sfrb(payload: bytes) -> "tuple[int, bytes] | None":
+def sfrb_data(payload: bytes) -> "tuple[int, bytes] | None":
     prn, words = payload[1], struct.unpack_from("<10I", payload, 2)
     if prn in GPS.prns:
         data = _lnav(words)
@@ -95,11 +116,11 @@ def _checked_inav(page: bytes) -> "bytes | None":
 def _beidou(words: tuple[int, ...]) -> "bytes | None":
     """A word has 22 data bits and then 8 of parity, but the first has 26 and 4."""
     first = words[0] & 0x3FFFFFFF
-    if first >> 19 != _BEIDOU_PREAMBLE or PARITY[first >> 4 & 0x7FF] != first & 15:
+    if first >> 19 != _BEIDOU_PREAMBLE or BCH_PARITY[first >> 4 & 0x7FF] != first & 15:
         return None
     data = first >> 4
     for word in words[1:]:
-        if PARITY[word >> 19 & 0x7FF] << 4 | PARITY[word >> 8 & 0x7FF] != word & 0xFF:
+        if BCH_PARITY[word >> 19 & 0x7FF] << 4 | BCH_PARITY[word >> 8 & 0x7FF] != word & 0xFF:
             return None
         data = data << 22 | word >> 8 & 0x3FFFFF
     return data.to_bytes(28, "big")

@@ -1,15 +1,21 @@
 """What a receiver delivers, whatever the format."""
 
+from tribar.core.compat import TYPE_CHECKING, Record
 from tribar.core.fixed.units import METRE, MILLISECOND
 from tribar.core.fixed.vectors import Vector
 from tribar.core.geodesy import on_earth
+from tribar.core.signals import KEYS_A_SATELLITE
+
+if TYPE_CHECKING:
+    from tribar.core.arrays import Array
 
 FIXED, FLOAT = "fixed", "float"
 
 # A true range is under 45,000 km; the rest allows for a receiver clock 0.2 s off.
-MAX_CODE_UM = 100_000_000 * METRE
-MAX_CARRIER_UM = 1 << 60
-MAX_RATE_UM_S = 100_000 * METRE
+MAX_CODE_M = 1e8
+MAX_RATE_MPS = 1e5
+MAX_LOCK_S = 64.5  # where u-blox stops counting
+NO_STRENGTH = -1.0
 # Between two epochs: a minute of every system's frames, with room to spare.
 MAX_HELD_MESSAGES = 2048
 SAME_EPOCH_NS = 35 * MILLISECOND
@@ -17,30 +23,37 @@ _MAX_SPEED_UM_S = 1_000 * METRE
 _MAX_GEOID_UM = 120 * METRE
 
 
-class Observation:
-    """One signal of one satellite. Carrier and rate grow with the range.
+class Observation(Record):
+    """One signal of one satellite. Carrier and rate grow with the range; zero means not measured.
 
-    `lock` changes whenever the carrier may have slipped. A count survives a dropped epoch, which
-    a flag would not. With `half_cycle` the carrier may be half a cycle off.
+    The carrier has been locked for at least `lock_s`. `tracking` is a number for the way in which
+    it is tracked, and is odd while the carrier may be half a cycle off.
     """
 
-    __slots__ = ("carrier_um", "cn0_dbhz", "code_um", "half_cycle", "lock", "rate_um_s")
+    code_m: float
+    carrier_m: float
+    rate_mps: float
+    cn0_dbhz: float
+    lock_s: float
+    tracking: float
 
-    def __init__(
-        self,
-        code_um: int,
-        carrier_um: "int | None",
-        rate_um_s: "int | None",
-        cn0_dbhz: "int | None",
-        lock: int,
-        half_cycle: bool = False,
-    ) -> None:
-        self.code_um = code_um
-        self.carrier_um = carrier_um
-        self.rate_um_s = rate_um_s
-        self.cn0_dbhz = cn0_dbhz
-        self.lock = lock
-        self.half_cycle = half_cycle
+
+FIELDS = ("code_m", "carrier_m", "rate_mps", "cn0_dbhz", "lock_s", "tracking")
+
+
+class Observations:
+    """An array with a row for each field of an Observation, and a column for each of `keys`."""
+
+    def __init__(self, keys: list[int], values: "Array") -> None:
+        self.keys, self.values = keys, values
+
+    def by_satellite(self) -> dict[int, dict[int, Observation]]:
+        """By PRN and signal, for those who need them one at a time."""
+        found: dict[int, dict[int, Observation]] = {}
+        for key, values in zip(self.keys, zip(*self.values.tolist())):
+            prn, signal = divmod(key, KEYS_A_SATELLITE)
+            found.setdefault(prn, {})[signal] = Observation(**dict(zip(FIELDS, values)))
+        return found
 
 
 class Message:
@@ -105,7 +118,7 @@ class OwnFix:
 
 
 class Epoch:
-    """One receiver's observations by PRN and signal, and what it heard since its last epoch.
+    """One receiver's observations, if it has raw ones, and what it heard since its last epoch.
 
     `tag_ns` is the receiver's own clock, often some milliseconds off GPS time.
     """
@@ -113,7 +126,7 @@ class Epoch:
     def __init__(
         self,
         tag_ns: int,
-        observations: dict[int, dict[int, Observation]],
+        observations: "Observations | None" = None,
         messages: "list[Message] | None" = None,
         leap_seconds: "int | None" = None,
         own: "OwnFix | None" = None,
@@ -123,3 +136,10 @@ class Epoch:
         self.messages = messages or []
         self.leap_seconds = leap_seconds
         self.own = own
+
+    def prns(self) -> set[int]:
+        return (
+            {key // KEYS_A_SATELLITE for key in self.observations.keys}
+            if self.observations
+            else set()
+        )

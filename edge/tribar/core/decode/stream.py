@@ -4,12 +4,9 @@ A raw epoch waits for the own fix of its instant only when one may be due. Own f
 by themselves once two have come without a raw one. Neither depends on how the bytes were split.
 """
 
-from tribar.core.decode import frames
-from tribar.core.decode.own_nmea import NmeaDecoder
-from tribar.core.decode.own_ubx import pvt_fix, sol_fix
+from tribar.core.decode.nmea import NmeaDecoder, SentenceFramer
 from tribar.core.decode.records import SAME_EPOCH_NS, Epoch, Message, OwnFix
-from tribar.core.decode.sentences import SentenceFramer
-from tribar.core.decode.ubx import UbxDecoder
+from tribar.core.decode.ubx import BETWEEN, NAV_PVT, NAV_SOL, Framer, UbxDecoder, pvt_fix, sol_fix
 from tribar.core.fixed.units import SECOND
 from tribar.core.gpstime import rolled_over_ns
 
@@ -27,7 +24,7 @@ class StreamDecoder:
         self.sound_frames = 0
         self.late_fixes = 0  # dropped for coming after their successor
         self.own_only = False  # the last epoch had no raw measurements
-        self._framer = frames.Framer()
+        self._framer = Framer()
         self._sentences = SentenceFramer()
         self._own: OwnFix | None = None
         self._own_interval_ns = 0
@@ -44,18 +41,18 @@ class StreamDecoder:
 
     def feed(self, data: bytes) -> list[Epoch]:
         for message, payload in self._framer.feed(data):
-            if message == frames.BETWEEN:
+            if message == BETWEEN:
                 self._text(payload)
                 continue
             self.sound_frames += 1
-            if message in (frames.NAV_PVT, frames.NAV_SOL):
-                fix = pvt_fix(payload) if message == frames.NAV_PVT else sol_fix(payload)
+            if message in (NAV_PVT, NAV_SOL):
+                fix = pvt_fix(payload) if message == NAV_PVT else sol_fix(payload)
                 if fix:
                     fix.time_ns = rolled_over_ns(fix.time_ns, self._earliest_ns)
                     self.nmea.follow(fix.time_ns)
                     self._own_fix(fix)
             else:
-                self._raw(self.ubx.take(message, payload))
+                self._raw(self.ubx.feed(message, payload))
         ready, self._ready = self._ready, []
         return ready
 
@@ -70,7 +67,7 @@ class StreamDecoder:
     def _text(self, data: bytes) -> None:
         for fields in self._sentences.feed(data):
             self.sound_frames += 1
-            for fix in self.nmea.take(fields):
+            for fix in self.nmea.feed(fields):
                 self._own_fix(fix)
 
     def _raw(self, epoch: "Epoch | None") -> None:
@@ -120,7 +117,7 @@ class StreamDecoder:
 
     def _release_lone(self) -> None:
         if self._lone:
-            self._ready.append(Epoch(self._lone.time_ns, {}, own=self._lone))
+            self._ready.append(Epoch(self._lone.time_ns, own=self._lone))
             self._lone, self.own_only = None, True
 
     def _release(self) -> None:

@@ -1,25 +1,140 @@
-"""One receiver's raw UBX messages as epochs, each with the navigation messages heard before it."""
+"""UBX: its frames, and their raw measurements, navigation messages and own fixes.
 
-from tribar.core.decode import frames
+A stream arrives in any pieces and may be damaged. Only the messages that the core reads are framed.
+Each has a length that follows from its own content, so a corrupt length is caught at once and never
+swallows the frames behind it. That also caps the buffer at one frame, 8 kB.
+"""
+
+import struct
+
+from tribar.core.arrays import FLOAT, dot, floats, np
 from tribar.core.decode.measurements import MeasurementDecoder
-from tribar.core.decode.navigation import navigation_data, polled_subframes
+from tribar.core.decode.navigation import polled_subframes, sending_time_ns, sfrb_data, sfrbx_data
 from tribar.core.decode.records import (
     MAX_HELD_MESSAGES,
     Epoch,
     Message,
+    OwnFix,
     SbasBlock,
     Subframe,
 )
-from tribar.core.decode.sbas_block import sending_time_ns
-from tribar.core.fixed.units import SECOND
-from tribar.core.gpstime import rolled_over_ns
+from tribar.core.fixed.units import MILLIMETRE, MILLISECOND, SECOND, TURN, WEEK
+from tribar.core.geodesy import Place, earth_fixed_um
+from tribar.core.gpstime import MAX_WEEK, midnight_ns, nearest_instant, rolled_over_ns
 from tribar.core.signals import SBAS_PRNS
+
+SYNC = b"\xb5\x62"
+BETWEEN = 0  # no message: bytes between the frames, which may be NMEA
+NAV_SOL = 0x0106
+NAV_PVT = 0x0107
+RXM_RAW = 0x0210
+RXM_SFRB = 0x0211
+RXM_SFRBX = 0x0213
+RXM_RAWX = 0x0215
+RXM_EPH = 0x0231
+AID_EPH = 0x0B31
+POLLED_EPHEMERIDES = (RXM_EPH, AID_EPH)
+
+# Message: payload bytes before the records, bytes a record, where the record count stands.
+_SHAPES = {
+    NAV_SOL: (52, 0, 0),
+    NAV_PVT: (92, 0, 0),
+    RXM_RAW: (8, 24, 6),
+    RXM_SFRB: (42, 0, 0),
+    RXM_SFRBX: (8, 4, 4),
+    RXM_RAWX: (16, 32, 11),
+    RXM_EPH: (104, 0, 0),
+    AID_EPH: (104, 0, 0),
+}
+_SHORT_PVT_BYTES = 84  # of a u-blox 7
+_HEADER_BYTES = 6
+_CHECKSUM_BYTES = 2
+_LONG_FRAME_BYTES = 100  # from here on, arrays are quicker than a loop
+
+
+def has_checksum(frame: bytes) -> bool:
+    """Fletcher's: the sum of the bytes, and the sum of those sums, each modulo 256."""
+    size = len(frame) - 4
+    first = second = 0.0
+    if size > _LONG_FRAME_BYTES:
+        body = floats(np.frombuffer(frame, dtype=np.uint8, count=size, offset=2))
+        first, second = float(np.sum(body)), float(dot(body, np.arange(size, 0, -1, dtype=FLOAT)))
+    else:
+        for byte in frame[2:-2]:
+            first += byte
+            second += first
+    return bool(first % 256 == frame[-2] and second % 256 == frame[-1])
+
+
+class Framer:
+    def __init__(self) -> None:
+        self._pending = b""
+        self.damaged_frames = 0
+
+    def feed(self, data: bytes) -> list[tuple[int, bytes]]:
+        """Each whole frame's message number and payload, and what lies between them."""
+        data = self._pending + data
+        frames = []
+        start = taken = 0
+        while True:
+            found = data.find(SYNC, start)
+            if found < 0:
+                start = max(start, len(data) - (data[-1:] == SYNC[:1]))
+                break
+            start = found
+            size = _frame_size(data, start)
+            if size is None or start + size > len(data):
+                break
+            frame = data[start : start + size]
+            if size > 0 and has_checksum(frame):
+                if start > taken:
+                    frames.append((BETWEEN, data[taken:start]))
+                frames.append((frame[2] << 8 | frame[3], frame[_HEADER_BYTES:-_CHECKSUM_BYTES]))
+                start = taken = start + size
+            else:
+                message = data[start + 2] << 8 | data[start + 3]
+                is_empty = not size and message in POLLED_EPHEMERIDES  # the receiver has none
+                self.damaged_frames += message in _SHAPES and not is_empty
+                start += len(SYNC)
+        if start > taken:
+            frames.append((BETWEEN, data[taken:start]))
+        self._pending = data[start:]
+        return frames
+
+
+def _frame_size(data: bytes, start: int) -> "int | None":
+    """0 where no wanted frame starts; None while too few bytes have come to tell."""
+    payload = start + _HEADER_BYTES
+    if payload > len(data):
+        return None
+    message = data[start + 2] << 8 | data[start + 3]
+    shape = _SHAPES.get(message)
+    if shape is None:
+        return 0
+    fixed_bytes, record_bytes, count_at = shape
+    if payload + count_at >= len(data):
+        return None
+    stated = data[start + 4] | data[start + 5] << 8
+    short_pvt = message == NAV_PVT and stated == _SHORT_PVT_BYTES
+    if stated != fixed_bytes + record_bytes * data[payload + count_at] and not short_pvt:
+        return 0
+    return _HEADER_BYTES + stated + _CHECKSUM_BYTES
+
 
 # A tracked satellite sends a subframe every 6 s.
 _FRAMES_PATIENCE_NS = 20 * SECOND
 
 
+def navigation_data(message: int, payload: bytes) -> "tuple[int, bytes] | None":
+    """The PRN and data bits. None for other messages, other signals and damaged frames."""
+    if message == RXM_SFRBX:
+        return sfrbx_data(payload)
+    return sfrb_data(payload) if message == RXM_SFRB else None
+
+
 class UbxDecoder:
+    """One receiver's raw messages as epochs, each with the navigation messages heard before it."""
+
     def __init__(self, earliest_ns: int = 0) -> None:
         self.measurements = MeasurementDecoder()
         self._earliest_ns = earliest_ns
@@ -30,16 +145,16 @@ class UbxDecoder:
         self._has_frames = False
         self.lacks_frames = False  # it tracks satellites, but has never passed their messages on
 
-    def take(self, message: int, payload: bytes) -> "Epoch | None":
-        if message not in (frames.RXM_RAWX, frames.RXM_RAW):
+    def feed(self, message: int, payload: bytes) -> "Epoch | None":
+        if message not in (RXM_RAWX, RXM_RAW):
             self._has_frames, self.lacks_frames = True, False
-            is_polled = message in frames.POLLED_EPHEMERIDES
+            is_polled = message in POLLED_EPHEMERIDES
             for prn, data in polled_subframes(payload) if is_polled else ():
                 self._navigation(prn, data)
             if heard := navigation_data(message, payload):
                 self._navigation(*heard)
             return None
-        decode = self.measurements.rawx if message == frames.RXM_RAWX else self.measurements.raw
+        decode = self.measurements.rawx if message == RXM_RAWX else self.measurements.raw
         epoch = decode(payload)
         if epoch:
             epoch.tag_ns = rolled_over_ns(epoch.tag_ns, self._earliest_ns)
@@ -75,3 +190,55 @@ class UbxDecoder:
         self._messages.append(message)
         if len(self._messages) > MAX_HELD_MESSAGES:
             del self._messages[0]
+
+
+_FIX_2D = 2
+_SATELLITE_FIXES = (2, 3, 4)  # not dead reckoning alone, nor time alone
+_FIX_OK = 0x01
+_DATE_AND_TIME_VALID = 0x03
+_WEEK_AND_TOW_VALID = 0x0C
+_CENTIMETRE = 10 * MILLIMETRE
+
+
+def pvt_fix(payload: bytes) -> "OwnFix | None":
+    """None until the receiver knows the time."""
+    tow_ms, year, month, day = struct.unpack_from("<IHBB", payload)
+    day_ns = midnight_ns(year, month, day)
+    if day_ns is None or payload[11] & _DATE_AND_TIME_VALID != _DATE_AND_TIME_VALID:
+        return None
+    time_ns = nearest_instant(tow_ms * MILLISECOND, WEEK, day_ns)
+    kind, flags, _, satellites, lon, lat, height, altitude, across, upward, north, east, down = (
+        struct.unpack_from("<BBBBiiiiIIiii", payload, 20)
+    )
+    if kind not in _SATELLITE_FIXES or not flags & _FIX_OK:
+        return OwnFix(time_ns)
+    return OwnFix(time_ns).placed(
+        earth_fixed_um(_angle(lat), _angle(lon), height * MILLIMETRE),
+        (across * MILLIMETRE, None if kind == _FIX_2D else upward * MILLIMETRE),
+        satellites,
+        (east * MILLIMETRE, north * MILLIMETRE, -down * MILLIMETRE),
+        (height - altitude) * MILLIMETRE,
+    )
+
+
+def sol_fix(payload: bytes) -> "OwnFix | None":
+    tow_ms, fraction_ns, week, kind, flags, x, y, z, sigma, vx, vy, vz = struct.unpack_from(
+        "<IihBBiiiIiii", payload
+    )
+    if flags & _WEEK_AND_TOW_VALID != _WEEK_AND_TOW_VALID or not 0 < week < MAX_WEEK:
+        return None
+    fix = OwnFix(week * WEEK + tow_ms * MILLISECOND + fraction_ns)
+    if kind not in _SATELLITE_FIXES or not flags & _FIX_OK:
+        return fix
+    position_um = x * _CENTIMETRE, y * _CENTIMETRE, z * _CENTIMETRE
+    sigma_um = sigma * _CENTIMETRE  # in three dimensions, and most of it is height
+    return fix.placed(
+        position_um,
+        (sigma_um // 2, None if kind == _FIX_2D else sigma_um),
+        payload[47],
+        Place(position_um).to_enu((vx * _CENTIMETRE, vy * _CENTIMETRE, vz * _CENTIMETRE)),
+    )
+
+
+def _angle(degrees_e7: int) -> int:
+    return degrees_e7 * TURN // (360 * 10**7)

@@ -1,4 +1,4 @@
-"""Every scale of the core. Stored values fit 64 bits; products may be wider.
+"""Every scale of the core's integers. Stored values fit 64 bits; products may be wider.
 
     _ns     time: nanoseconds, since the GPS epoch where it is an instant
     _um     length: micrometres; clock offsets are lengths too
@@ -8,7 +8,8 @@
     angle   TURN is 360 degrees; one count is 0.04 mm on the ground
     rate    angular rate: angle counts a second, with RATE_BITS more bits
 
-No float builds a constant, because MicroPython boards have only 32-bit floats.
+No float builds one of these constants, so they are the same on every platform. Floats are in metres
+and seconds, and their names end in _m, _m2, _mps or _s.
 """
 
 BITS = 40
@@ -40,6 +41,11 @@ def degrees(whole: int) -> int:
 
 def ratio(numerator: int, denominator: int) -> int:
     return (numerator << BITS) // denominator
+
+
+def mul(value: int, factor: int) -> int:
+    """A value of any unit, times a ratio."""
+    return value * factor >> BITS
 
 
 def light_time_ns(length_um: int) -> int:

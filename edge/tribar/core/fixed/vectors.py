@@ -1,16 +1,29 @@
-"""Three-vectors, and symmetric 3x3 matrices kept as (xx, xy, xz, yy, yz, zz)."""
+"""Three-vectors of integers, their covariances, and the chi-square test.
 
+A symmetric 3x3 matrix is kept as (xx, xy, xz, yy, yz, zz).
+"""
+
+from tribar.core.compat import TYPE_CHECKING
 from tribar.core.fixed.elementary import isqrt
-from tribar.core.fixed.units import BITS
+from tribar.core.fixed.units import BITS, ONE
 
-try:
+if TYPE_CHECKING:
     Vector = tuple[int, int, int]
     Symmetric = tuple[int, int, int, int, int, int]
-except TypeError:  # MicroPython cannot subscript a type, and ignores annotations anyway
-    Vector = tuple  # type: ignore[misc]
-    Symmetric = tuple  # type: ignore[misc]
+else:
+    Vector = Symmetric = tuple
 
 ZERO = (0, 0, 0)
+
+
+class Estimate:
+    """A vector east, north and up, with its covariance in the same axes."""
+
+    __slots__ = ("covariance", "offset_um")
+
+    def __init__(self, offset_um: Vector, covariance: Symmetric) -> None:
+        self.offset_um = offset_um
+        self.covariance = covariance
 
 
 def add(a: Vector, b: Vector) -> Vector:
@@ -52,6 +65,12 @@ def weighted_mean(vectors: list[Vector], weights: list[int]) -> Vector:
         x, y, z = x + vector[0] * weight, y + vector[1] * weight, z + vector[2] * weight
         total += weight
     return x // total, y // total, z // total
+
+
+def most_central(points_um: list[Vector]) -> Vector:
+    """The one nearest to all others, so that one far astray has no say."""
+    distances_um = [sum([length(subtract(a, b)) for b in points_um]) for a in points_um]
+    return min(zip(distances_um, map(length, points_um), points_um))[2]
 
 
 def diagonal(value: int) -> Symmetric:
@@ -105,3 +124,19 @@ def chi_square(error: Vector, covariance: Symmetric) -> int:
     """The squared length of an error in standard deviations, as a ratio."""
     adjugate, determinant = inverse(covariance)
     return (dot(error, times(adjugate, error)) << BITS) // max(1, determinant)
+
+
+# Tenths, for 1 to 28 degrees of freedom.
+_CHI_SQUARE_LIMITS = (
+    151, 184, 211, 235, 257, 279, 299, 318, 337, 356, 374, 391, 409, 426,
+    443, 459, 476, 492, 508, 524, 540, 555, 571, 586, 601, 617, 632, 647,
+)  # fmt: skip
+
+
+def chi_square_limit(degrees_of_freedom: int) -> int:
+    """As a ratio, for one false alarm in 10,000 tests."""
+    if degrees_of_freedom > len(
+        _CHI_SQUARE_LIMITS
+    ):  # Cornish and Fisher's expansion, good to 0.2 %
+        return (100 * degrees_of_freedom + isqrt(526**2 * degrees_of_freedom) + 885) * ONE // 100
+    return _CHI_SQUARE_LIMITS[degrees_of_freedom - 1] * ONE // 10

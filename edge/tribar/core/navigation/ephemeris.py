@@ -1,6 +1,13 @@
 """A broadcast ephemeris and its orbit (IS-GPS-200, 20.3.3.3.3 and 20.3.3.4.3).
 
-All four systems share these formulas, each with its own constants and time.
+All four systems share these formulas, each with its own constants and time. With t_k = t - toe:
+
+    M = M0 + (sqrt(mu / A^3) + delta_n) t_k = E - e sin E        mean and eccentric anomaly
+    u = true anomaly + omega + harmonic terms                    argument of latitude
+    r = A (1 - e cos E) + harmonic terms                         radius
+    i = i0 + i_dot t_k + harmonic terms                          inclination
+    node = omega0 + omega_dot t_k - Earth's rate * (toe + t_k)
+    clock = af0 + af1 t + af2 t^2 - 2 sqrt(mu A) e sin E / c^2 - TGD, with t since toc
 """
 
 from tribar.core.decode.records import Message
@@ -14,9 +21,12 @@ from tribar.core.fixed.units import (
     ONE,
     RATE_BITS,
     SECOND,
+    TURN,
     TWO_PI_E18,
     WEEK,
     degrees,
+    mul,
+    ratio,
 )
 from tribar.core.signals import (
     BEIDOU_B2I,
@@ -42,10 +52,13 @@ SEMICIRCLE_EXPONENTS = {
     "delta_n": -43, "omega_dot": -43, "i_dot": -43,
 }  # fmt: skip
 
-_RATE_SCALE = 1 << (BITS + RATE_BITS)
-_ROOT_GRAVITY_Q32 = {system.name: isqrt(system.gravity_m3_s2 << 64) for system in SYSTEMS}
+_TGD_BITS = -UNIT_EXPONENTS["tgd"]
+_RATE_SCALE = TURN << RATE_BITS
+_ROOT_GRAVITY = {system.name: isqrt(system.gravity_m3_s2 * ONE * ONE) for system in SYSTEMS}
+_KNOT_S = 200
+KNOT_NS = _KNOT_S * SECOND
+_TIME_BITS = 44  # a satellite moves by under 0.1 um in one count
 _KEPLER_STEPS = 3  # Newton's method; ample for the eccentricity that `plausible` admits
-_SIN_GEO_TILT, _COS_GEO_TILT = sin_cos(-degrees(5))
 
 
 class Ephemeris(Message):
@@ -76,10 +89,10 @@ class Ephemeris(Message):
 
     def plausible(self) -> bool:
         """Whether this can be a navigation satellite's orbit at all: medium, or geosynchronous."""
-        sqrt_a, is_gps = self.elements["sqrt_a"] >> 19, self.prn in GPS.prns
+        sqrt_a, is_gps = self._in("sqrt_a", 1), self.prn in GPS.prns
         return (
             (5000 <= sqrt_a < 5200 if is_gps else 5200 <= sqrt_a < 5500 or 6400 <= sqrt_a < 6600)
-            and 0 <= self.elements["e"] < (1 << 33) // (16 if is_gps else 5)
+            and 0 <= self._in("e", ONE) < ONE // (16 if is_gps else 5)
             and abs(self.toc_ns - self.toe_ns) < WEEK // 7
         )
 
@@ -93,79 +106,121 @@ class Ephemeris(Message):
         if SIGNALS[signal].is_first_band:
             return 0
         if signal in (BEIDOU_B3I, BEIDOU_B2I):  # BeiDou's clock is that of B3I
-            return ((second if signal == BEIDOU_B2I else 0) - first) * LIGHT_UM_S >> 42
+            return ((second if signal == BEIDOU_B2I else 0) - first) * LIGHT_UM_S >> _TGD_BITS
         delay = second if signal == GALILEO_E5A else first
-        return delay * (SIGNALS[signal].dispersion - ONE) * LIGHT_UM_S >> (42 + BITS)
+        return mul(delay * LIGHT_UM_S, SIGNALS[signal].iono_factor - ONE) >> _TGD_BITS
 
     def state_um(self, time_ns: int) -> tuple[int, int, int, int]:
         """Earth-fixed x, y and z, and the first band's clock with relativity and group delay."""
-        system = SYSTEM_OF[self.prn]
-        since_ns = time_ns - self.toe_ns
-        element = self.elements
-        eccentricity = element["e"] << (BITS - 33)
-        sin_e, cos_e = self._eccentric_anomaly(since_ns, eccentricity)
-        closeness = ONE - (eccentricity * cos_e >> BITS)
-        sin_true = cos_from_sin(eccentricity) * sin_e // closeness
-        cos_true = ((cos_e - eccentricity) << BITS) // closeness
-        sin_lat, cos_lat = _turned(sin_true, cos_true, _angle(element["omega"]))
-        sin_2, cos_2 = 2 * sin_lat * cos_lat >> BITS, (cos_lat**2 - sin_lat**2) >> BITS
+        system, value, angle = SYSTEM_OF[self.prn], self._in, self._angle
+        t_k_ns = time_ns - self.toe_ns
+        e, sqrt_a = value("e", ONE), value("sqrt_a", ONE)
+        root_mu = _ROOT_GRAVITY[system.name]
+        mean_motion = root_mu * ONE * ONE * _RATE_SCALE * E18 // (sqrt_a**3 * TWO_PI_E18)
+        mean_anomaly = angle("m0") + _turn_in(t_k_ns, mean_motion + angle("delta_n", _RATE_SCALE))
+        sin_e, cos_e = _eccentric_anomaly(mean_anomaly, e)
+        r_over_a = ONE - mul(e, cos_e)
+        sin_true, cos_true = cos_from_sin(e) * sin_e // r_over_a, ratio(cos_e - e, r_over_a)
+        sin_u, cos_u = _turned(sin_true, cos_true, angle("omega"))
+        sin_2u, cos_2u = mul(2 * sin_u, cos_u), mul(cos_u + sin_u, cos_u - sin_u)
 
-        radius_um = element["sqrt_a"] ** 2 * METRE * closeness >> (38 + BITS)
-        radius_um += (element["crs"] * sin_2 + element["crc"] * cos_2) * METRE >> (6 + BITS)
-        wobble = angle_from_radians((element["cus"] * sin_2 + element["cuc"] * cos_2) >> 31)
-        sin_lat, cos_lat = _turned(sin_lat, cos_lat, wobble)
-        in_plane_x, in_plane_y = radius_um * cos_lat >> BITS, radius_um * sin_lat >> BITS
+        def harmonic(sine: str, cosine: str, unit: int) -> int:
+            return mul(value(sine, unit), sin_2u) + mul(value(cosine, unit), cos_2u)
 
-        inclination = _angle(element["i0"]) + _swept(_rate(element["i_dot"]), since_ns)
-        inclination += angle_from_radians((element["cis"] * sin_2 + element["cic"] * cos_2) >> 31)
-        node = _angle(element["omega0"]) + _swept(_rate(element["omega_dot"]), since_ns)
+        r_um = mul(sqrt_a**2 * METRE // ONE**2, r_over_a) + harmonic("crs", "crc", METRE)
+        sin_u, cos_u = _turned(sin_u, cos_u, angle_from_radians(harmonic("cus", "cuc", ONE)))
+        inclination = angle("i0") + _turn_in(t_k_ns, angle("i_dot", _RATE_SCALE))
+        sin_i, cos_i = sin_cos(inclination + angle_from_radians(harmonic("cis", "cic", ONE)))
         earth_rate = system.earth_rate_e18_rad_s * _RATE_SCALE // TWO_PI_E18
-        node -= _swept(earth_rate, (self.toe_ns - system.behind_ns) % WEEK)
-        sin_i, cos_i = sin_cos(inclination)
-        y, x = _turned(in_plane_y * cos_i >> BITS, in_plane_x, node)
-        z = in_plane_y * sin_i >> BITS
+        node = angle("omega0") + _turn_in(t_k_ns, angle("omega_dot", _RATE_SCALE))
+        node -= _turn_in((self.toe_ns - system.behind_ns) % WEEK, earth_rate)
+
+        in_plane_x, in_plane_y = mul(r_um, cos_u), mul(r_um, sin_u)
+        y, x = _turned(mul(in_plane_y, cos_i), in_plane_x, node)
+        z = mul(in_plane_y, sin_i)
         if is_geostationary(self.prn):  # its elements refer to a plane tilted by 5 degrees
-            y, z = (
-                (y * _COS_GEO_TILT + z * _SIN_GEO_TILT) >> BITS,
-                (z * _COS_GEO_TILT - y * _SIN_GEO_TILT) >> BITS,
+            z, y = _turned(z, y, degrees(5))
+        y, x = _turned(y, x, -_turn_in(t_k_ns, earth_rate))
+        relativity_um = -2 * root_mu * sqrt_a * e * sin_e * METRE // (LIGHT_M_S * ONE**4)
+        return x, y, z, self._clock_um(time_ns - self.toc_ns) + relativity_um
+
+    def _clock_um(self, t_ns: int) -> int:
+        unit = LIGHT_UM_S * ONE
+        drift = self._in("af1", unit) + self._in("af2", unit) * t_ns // SECOND
+        return (self._in("af0", unit) - self._in("tgd", unit) + drift * t_ns // SECOND) // ONE
+
+    def _in(self, name: str, unit: int) -> int:
+        """An element, in counts of which `unit` make a second, a metre or a radian."""
+        return self.elements[name] * unit >> -UNIT_EXPONENTS[name]
+
+    def _angle(self, name: str, turn: int = TURN) -> int:
+        """An element that is broadcast in semicircles, in counts of which `turn` make a circle."""
+        return self.elements[name] * turn >> 1 - SEMICIRCLE_EXPONENTS[name]
+
+
+class Orbit:
+    """A satellite's position and clock, and their rates, at any instant.
+
+    Kepler's equation is solved only at knots, 200 s apart. The polynomial through the six nearest
+    stays within half a millimetre, and gives the rates as well.
+    """
+
+    def __init__(self, ephemeris: Ephemeris) -> None:
+        self.ephemeris = ephemeris
+        self._span = -1
+        self._knots: dict[int, tuple[int, int, int, int]] = {}
+        self._polynomials: list[list[int]] = []
+
+    def at(self, time_ns: int) -> list[tuple[int, int]]:
+        """Micrometres and micrometres a second, for each of x, y, z and the clock."""
+        span, into_ns = divmod(time_ns, KNOT_NS)
+        t = (into_ns << _TIME_BITS) // KNOT_NS
+        t2 = t * t >> _TIME_BITS
+        t3, t4 = t2 * t >> _TIME_BITS, t2 * t2 >> _TIME_BITS
+        t5, d2, d3, d4, d5 = t4 * t >> _TIME_BITS, 2 * t, 3 * t2, 4 * t3, 5 * t4
+        return [
+            (
+                c0 + ((c1 * t + c2 * t2 + c3 * t3 + c4 * t4 + c5 * t5) >> _TIME_BITS),
+                (c1 + ((c2 * d2 + c3 * d3 + c4 * d4 + c5 * d5) >> _TIME_BITS)) // _KNOT_S,
             )
-        y, x = _turned(y, x, -_swept(earth_rate, since_ns))
-        return x, y, z, self._clock_um(time_ns, eccentricity * sin_e >> BITS)
+            for c0, c1, c2, c3, c4, c5 in self.polynomials(span)
+        ]
 
-    def _root_gravity_q32(self) -> int:
-        return _ROOT_GRAVITY_Q32[SYSTEM_OF[self.prn].name]
-
-    def _eccentric_anomaly(self, since_ns: int, eccentricity: int) -> tuple[int, int]:
-        element = self.elements
-        motion = (self._root_gravity_q32() * _RATE_SCALE * E18 << 25) // (
-            element["sqrt_a"] ** 3 * TWO_PI_E18
-        )
-        mean = _angle(element["m0"]) + _swept(motion + _rate(element["delta_n"]), since_ns)
-        anomaly = mean
-        for _ in range(_KEPLER_STEPS):
-            sin_e, cos_e = sin_cos(anomaly)
-            miss = mean + angle_from_radians(eccentricity * sin_e >> BITS) - anomaly
-            anomaly += (miss << BITS) // (ONE - (eccentricity * cos_e >> BITS))
-        return sin_cos(anomaly)
-
-    def _clock_um(self, time_ns: int, e_sin_anomaly: int) -> int:
-        element = self.elements
-        since_ns = time_ns - self.toc_ns
-        drift_q66 = (element["af1"] << 16) + element["af2"] * since_ns // SECOND
-        clock_q66 = (element["af0"] << 32) - (element["tgd"] << 24) + drift_q66 * since_ns // SECOND
-        relativity = -2 * self._root_gravity_q32() * element["sqrt_a"] * e_sin_anomaly * METRE
-        return (clock_q66 * LIGHT_UM_S >> 66) + (relativity >> (32 + 19 + BITS)) // LIGHT_M_S
+    def polynomials(self, span: int) -> list[list[int]]:
+        """For x, y, z and the clock, in the time from knot `span` at 0 to the next at 1."""
+        if span != self._span:
+            numbers = range(span - 2, span + 4)
+            state_um, known = self.ephemeris.state_um, self._knots
+            self._knots = {n: known.get(n) or state_um(n * KNOT_NS) for n in numbers}
+            self._polynomials = [_quintic(*six) for six in zip(*[self._knots[n] for n in numbers])]
+            self._span = span
+        return self._polynomials
 
 
-def _angle(semicircles_q31: int) -> int:
-    return semicircles_q31 << (BITS - 32)
+def _quintic(a: int, b: int, c: int, d: int, e: int, f: int) -> list[int]:
+    """Lagrange's polynomial through these values at -2, -1, 0, 1, 2 and 3, the constant first."""
+    a, b, d, e, f = a - c, b - c, d - c, e - c, f - c
+    return [
+        c,
+        (3 * a - 30 * b + 60 * d - 15 * e + 2 * f) // 60,
+        (16 * (b + d) - a - e) // 24,
+        (7 * e - a - b - 14 * d - f) // 24,
+        (a + e - 4 * (b + d)) // 24,
+        (5 * b - a + 10 * d - 5 * e + f) // 120,
+    ]
 
 
-def _rate(semicircles_s_q43: int) -> int:
-    return semicircles_s_q43 << (BITS + RATE_BITS - 44)
+def _eccentric_anomaly(mean_anomaly: int, e: int) -> tuple[int, int]:
+    """Its sine and cosine."""
+    anomaly = mean_anomaly
+    for _ in range(_KEPLER_STEPS):
+        sin_e, cos_e = sin_cos(anomaly)
+        residual = mean_anomaly + angle_from_radians(mul(e, sin_e)) - anomaly
+        anomaly += ratio(residual, ONE - mul(e, cos_e))
+    return sin_cos(anomaly)
 
 
-def _swept(rate: int, duration_ns: int) -> int:
+def _turn_in(duration_ns: int, rate: int) -> int:
     return (rate * duration_ns // SECOND) >> RATE_BITS
 
 

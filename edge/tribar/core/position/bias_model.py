@@ -1,230 +1,379 @@
-"""The slow errors of the ranges as states: what each one is, where it starts and how it wanders.
+"""The states of the range biases: what each one is, where it starts and how it wanders.
 
-A code is position and clock, plus its satellite's orbit and clock error, the troposphere, the
-ionosphere, and the code biases of receiver and satellite. A carrier has the ionosphere with the
-other sign, and an ambiguity in place of the code biases.
+    code      -e . x + clock + orbit + m T + f I + the receiver's bias + the satellite's bias
+    carrier   -e . x + clock + orbit + m T - f I + ambiguity (+ wind-up, on a second band)
+
+`orbit` is the satellite's orbit and clock error, T the zenith troposphere and m its mapping. The
+vertical ionosphere I is the sky's mean, two gradients and the satellite's own part, and f is the
+obliquity times (f1 / f)^2. SBAS's corrections are measurements of `orbit` and of I.
+
+Position and clocks are new at every step, so the antennas need not stand still. The sigmas were
+chosen on the stations' days and on egnos-paris.
 """
 
-from tribar.core.fixed.elementary import cos_from_sin
-from tribar.core.fixed.units import BITS, METRE, MILLIMETRE, ONE, SECOND
-from tribar.core.position import noise
-from tribar.core.position.bias_states import MAX_SIGMA_UM, BiasStates, Name, Terms
-from tribar.core.position.corrections import (
-    MAX_EPHEMERIS_STEP_UM,
-    SatelliteCorrection,
-)
-from tribar.core.sbas.service import GeoService
-from tribar.core.signals import GPS_L5, QZSS_L5, SIGNALS
-from tribar.core.sky.line_of_sight import LineOfSight
-from tribar.core.sky.measurements import Measurement
-from tribar.core.sky.view import Sky
+import math
 
-# Kinds of states: of a satellite, of one of its signals, of a receiver's signal, and of a GEO.
+from tribar.core import noise
+from tribar.core.arrays import Array, dot, floats, indices, np, take
+from tribar.core.compat import TYPE_CHECKING, Record
+from tribar.core.fix import SbasCorrection
+from tribar.core.fixed.units import METRE, ONE, SECOND, SQUARE_METRE, TURN
+from tribar.core.integrity.range_model import Sbas
+from tribar.core.kalman import gated_update
+from tribar.core.navigation.atmosphere import Klobuchar
+from tribar.core.position.corrections import MAX_EPHEMERIS_STEP_M, zenith_ionosphere_m
+from tribar.core.ranges import Sky
+from tribar.core.sbas.grid import Point, pierce_point
+from tribar.core.sbas.service import GeoService
+from tribar.core.signals import GPS_L5, KEYS_A_SATELLITE, QZSS_L5, SIGNALS
+
+if TYPE_CHECKING:
+    Name = tuple[str, int]  # the kind of state, and the PRN, key or signal that it belongs to
+    Terms = list[tuple[Name, float]]  # a sum of states, each with its factor
+    Aid = tuple[Terms, float, float]  # with its value and variance
+
+# The first states have fixed places. State 0 is always zero, and stands in for a new one.
+EAST, NORTH, UP, CODE_CLOCK, CARRIER_CLOCK = range(1, 6)
+TROPOSPHERE, COMMON_IONOSPHERE, EAST_GRADIENT, NORTH_GRADIENT, WIND_UP = range(6, 11)
+_FIXED_PLACES = 11
 ORBIT, IONOSPHERE, CODE_BIAS, AMBIGUITY = "orbit", "ionosphere", "code bias", "ambiguity"
 RECEIVER_BIAS, SBAS_CLOCK = "receiver bias", "SBAS clock"
 
-# These are new at every step, so the antenna need not stand still.
-POSITION = (("east", 0, 0), ("north", 0, 0), ("up", 0, 0))
-_CODE_CLOCK, CARRIER_CLOCK = ("code clock", 0, 0), ("carrier clock", 0, 0)
-
-TROPOSPHERE, COMMON_IONOSPHERE = ("troposphere", 0, 0), ("common ionosphere", 0, 0)
-_GRADIENTS = ("east gradient", 0, 0), ("north gradient", 0, 0)
-# A turning antenna winds each carrier by a cycle, which is longer on the second band.
-_WIND_UP = ("wind-up", 0, 0)
-# The sigma at the start, and the random walk in 30 s, in millimetres.
-_LASTING_MM = (
-    (TROPOSPHERE, 60, 1),
-    (COMMON_IONOSPHERE, 3000, 20),
-    (_GRADIENTS[0], 500, 10),
-    (_GRADIENTS[1], 500, 10),
-    (_WIND_UP, 0, 10),
-)
-_IONOSPHERE_WALK_UM = 30 * MILLIMETRE
-_RECEIVER_BIAS_UM = 15 * METRE
-# LNAV has no group delay for L5.
-_CODE_BIAS_UM, _L5_CODE_BIAS_UM = 300 * MILLIMETRE, 2500 * MILLIMETRE
+_NEW_M = 20  # the sigma of a position or clock
+# The sigma at the start, and the random walk in 30 s. A gradient counts for each 1000 km. A turning
+# antenna winds each carrier by a cycle, which is longer on the second band.
+_LASTING_M = {
+    TROPOSPHERE: (0.06, 0.001),
+    COMMON_IONOSPHERE: (3, 0.02),
+    EAST_GRADIENT: (0.5, 0.01),
+    NORTH_GRADIENT: (0.5, 0.01),
+    WIND_UP: (0, 0.01),
+}
+_WALKS_M = {IONOSPHERE: 0.03, SBAS_CLOCK: 0.03}
+_RECEIVER_BIAS_M, _SBAS_CLOCK_M = 15, 2
+_CODE_BIAS_M, _L5_CODE_BIAS_M = 0.3, 2.5  # LNAV has no group delay for L5
 _FORGOTTEN_NS = 300 * SECOND
 
 # DO-229's sigmas are bounds, about five times the real errors, and those last for minutes.
-_SBAS_VARIANCE_DIVISOR = 25
-_SBAS_MIN_UM, _SBAS_MAX_UM = 300 * MILLIMETRE, 900 * MILLIMETRE
-_SBAS_CORRELATION_NS = {ORBIT: 50 * SECOND, IONOSPHERE: 200 * SECOND}
-_SBAS_CLOCK_UM, _SBAS_CLOCK_WALK_UM = 2 * METRE, 30 * MILLIMETRE
-_UNKNOWN_UM = 5 * METRE
+_SBAS_BOUND_FACTOR = 5
+_SBAS_MIN_M, _SBAS_MAX_M = 0.3, 0.9
+_SBAS_CORRELATION_S = {ORBIT: 50, IONOSPHERE: 200}
+_AIDED_M = 5  # the first sigma of a state that SBAS is about to measure
 
 
-class BiasModel:
-    """`seen` holds by PRN each known satellite's last line of sight."""
+class Seen(Record):
+    """A satellite at the last step that measured it.
 
-    def __init__(self, sky: Sky) -> None:
-        self.states = BiasStates()
-        self.seen: dict[int, LineOfSight] = {}
-        self._sky = sky
-        self._rates_um_s: dict[int, int] = {}  # by PRN, expected of the vertical ionosphere
-        self._aided: set[Name] = set()  # the states that SBAS has measured
-        for name, sigma_mm, _ in _LASTING_MM:
-            self.states.start(name, 0, sigma_mm * MILLIMETRE)
-        self.states.move(COMMON_IONOSPHERE, sky.zenith_ionosphere_um(), 0)
+    `gradient` is its pierce point's way from the bar, east and north, in 1000 km. `broadcast_m` is
+    the broadcast model's vertical delay there, and `rate_mps` the expected rate of the true one.
+    """
 
-    def lacks_sbas(self, sky: Sky) -> bool:
+    time_ns: int
+    steps_m: float
+    gradient: tuple[float, float]
+    point: "Point | None"
+    broadcast_m: float
+    rate_mps: float = 0
+
+
+class BiasStates(Record):
+    """`places` has those of the states that come and go. `aided`: SBAS has measured these."""
+
+    time_ns: int
+    places: "dict[Name, int]"
+    values: Array
+    covariance: Array
+    seen: dict[int, Seen]
+    aided: "set[Name]"
+    klobuchar: Klobuchar
+
+    def vertical_m(self, prn: int) -> float:
+        """Of a satellite's ionosphere, beyond the sky's mean."""
+        (east, north), values = self.seen[prn].gradient, self.values
+        own_m = values[self.places[IONOSPHERE, prn]]
+        return float(own_m + east * values[EAST_GRADIENT] + north * values[NORTH_GRADIENT])
+
+    def lacks_sbas(self, sbas: "Sbas | None") -> bool:
         """Whether SBAS now corrects a satellite that started from its broadcast orbit."""
         return any(
-            prn in self.seen
-            and (ORBIT, prn, 0) not in self._aided
-            and _is_of_use(each.satellite_um2)
-            for ranges in sky.corrected.values()
-            for prn, each in ranges.items()
+            prn in self.seen and (ORBIT, prn) not in self.aided and _is_of_use(each.satellite_um2)
+            for corrections in (sbas.corrections if sbas else [])
+            for prn, each in corrections.items()
         )
 
-    def advance(self, sky: Sky, prns: list[int]) -> None:
-        """To this sky, in which these satellites are measured."""
-        interval_ns = sky.time_ns - self._sky.time_ns
-        self._wander(interval_ns)
-        for prn in sorted(self.seen):
-            if sky.time_ns - self.seen[prn].time_ns > _FORGOTTEN_NS:
-                self.forget(prn)
-        services = [service for service in sky.services if service.selected]
-        self._rates_um_s = {}
-        for prn in prns:
-            self._follow(sky, prn, services, interval_ns)
-        self._sky = sky
-        for name in POSITION + (_CODE_CLOCK, CARRIER_CLOCK):
-            self.states.start(name, 0, MAX_SIGMA_UM * 2 // 3)
 
-    def forget(self, prn: int) -> None:
-        for name in self.states.names():
-            if name[1] == prn:
-                self.states.drop(name)
-                self._aided.discard(name)
-        del self.seen[prn]
+class Measured(Record):
+    """One step's codes and carriers by column, with their variances: zero where there is none.
 
-    def correction(self, prn: int) -> SatelliteCorrection:
-        return SatelliteCorrection(
-            vertical_um=self.states.value_um(_vertical_terms(prn, self.seen[prn])),
-            steps_um=self.seen[prn].steps_um,
-            vertical_um_s=self._rates_um_s.get(prn, 0),
+    `kept` has the keys of the carriers that have been unbroken since the last step.
+    """
+
+    code_m: Array
+    code_m2: Array
+    carrier_m: Array
+    carrier_m2: Array
+    kept: set[int]
+    has_new_receivers: bool
+
+
+def first_states(sky: Sky, klobuchar: Klobuchar) -> BiasStates:
+    values = np.zeros(_FIXED_PLACES)
+    values[COMMON_IONOSPHERE] = zenith_ionosphere_m(sky, klobuchar)
+    variances = [_LASTING_M.get(k, (0, 0))[0] ** 2 for k in range(_FIXED_PLACES)]
+    return BiasStates(
+        time_ns=sky.time_ns,
+        places={},
+        values=values,
+        covariance=np.diag(floats(variances)),
+        seen={},
+        aided=set(),
+        klobuchar=klobuchar,
+    )
+
+
+def step(
+    before: BiasStates, sky: Sky, measured: Measured, sbas: "Sbas | None", klobuchar: Klobuchar
+) -> BiasStates:
+    columns = sky.orbits.columns
+    coded = [j for j, variance in enumerate(measured.code_m2.tolist()) if variance]
+    carried = [j for j, variance in enumerate(measured.carrier_m2.tolist()) if variance]
+    states, aids = _predicted(before, sky, coded, measured, sbas, klobuchar)
+    held = [j for j in carried if (AMBIGUITY, columns.keys[j]) in states.places]
+
+    # The clocks' states are small, so each clock's bulk is taken off first.
+    design = _design(states, sky, coded, held, aids)
+    code_m, carrier_m = (
+        take(measured.code_m, indices(coded)),
+        take(measured.carrier_m, indices(held)),
+    )
+    rows = slice(len(coded), len(coded) + len(held))
+    clock_m = float(np.median(carrier_m - dot(design[rows], states.values))) if held else 0.0
+    values = (code_m - np.median(code_m)).tolist() + [m - clock_m for m in carrier_m.tolist()]
+    variances = [measured.code_m2[j] for j in coded] + [measured.carrier_m2[j] for j in held]
+    state, covariance, outliers = gated_update(
+        states.values,
+        states.covariance,
+        design,
+        floats(values + [value for _, value, _ in aids]),
+        floats(variances + [variance for _, _, variance in aids]),
+    )
+    states = states._replace(values=state, covariance=covariance)
+    slipped = [held[k - len(coded)] for k in outliers if rows.start <= k < rows.stop]
+    new = [j for j in carried if j in slipped or j not in held]
+    return _with_ambiguities(states, sky, new, measured, clock_m) if new else states
+
+
+def _predicted(
+    before: BiasStates,
+    sky: Sky,
+    coded: list[int],
+    measured: Measured,
+    sbas: "Sbas | None",
+    klobuchar: Klobuchar,
+) -> "tuple[BiasStates, list[Aid]]":
+    """With the states that this step needs, and SBAS's measurements of them."""
+    columns, dt = sky.orbits.columns, (sky.time_ns - before.time_ns) / SECOND
+    providers = [p for p in zip(sbas.services, sbas.corrections) if p[0].selected] if sbas else []
+    services = [service for service, _ in providers]
+    now = _seen_now(sky, {columns.prn[j]: j for j in coded}, klobuchar, bool(services))
+    seen = {
+        prn: old
+        for prn, old in before.seen.items()
+        if sky.time_ns - old.time_ns <= _FORGOTTEN_NS
+        and abs(now.get(prn, old).steps_m - old.steps_m) <= MAX_EPHEMERIS_STEP_M
+    }
+    # By name: its old place, what to add to its value, and what to add to its variance.
+    plan = {
+        name: (place, 0.0, _walk_m2_s(name) * dt)
+        for name, place in before.places.items()
+        if _lasts(name, seen, measured)
+    }
+    aided, aids = {name for name in before.aided if name in plan}, []
+    local_m = noise.local_ionosphere_m(float(before.values[COMMON_IONOSPHERE]))
+    zenith_m = zenith_ionosphere_m(sky, klobuchar)
+    for prn in sorted(now):
+        orbit, ionosphere, new = (ORBIT, prn), (IONOSPHERE, prn), now[prn]
+        own_aids = _aids(prn, new, providers)
+        measures = {terms[0][0] for terms, _, _ in own_aids}
+        if old := seen.get(prn):
+            is_alike = klobuchar.coefficients == before.klobuchar.coefficients
+            change_m = _vertical_change_m(old, new, services, is_alike) * (
+                old.time_ns == before.time_ns
+            )
+            plan[orbit] = plan[orbit][0], old.steps_m - new.steps_m, plan[orbit][2]
+            plan[ionosphere] = plan[ionosphere][0], change_m, plan[ionosphere][2]
+            new = new._replace(rate_mps=change_m / dt)
+        else:
+            orbit_m = _AIDED_M if orbit in measures else noise.broadcast_sigma_m(prn)
+            vertical_m = _AIDED_M if ionosphere in measures else local_m
+            plan[orbit], plan[ionosphere] = (
+                (0, 0.0, orbit_m**2),
+                (0, new.broadcast_m - zenith_m, vertical_m**2),
+            )
+        seen[prn] = new
+        for terms, value_m, variance_m2 in own_aids:
+            name = terms[0][0]  # a repeated correction repeats much of its error
+            repeats = _SBAS_CORRELATION_S[name[0]] / max(1, dt) if name in aided else 1
+            aids.append((terms, value_m, variance_m2 * repeats))
+        aided |= measures
+    for service in services:
+        plan.setdefault((SBAS_CLOCK, service.prn), (0, 0.0, _SBAS_CLOCK_M**2))
+    for j in coded:
+        signal = columns.signal[j]
+        plan.setdefault((RECEIVER_BIAS, signal), (0, 0.0, _RECEIVER_BIAS_M**2))
+        if not SIGNALS[signal].is_first_band:
+            sigma_m = _L5_CODE_BIAS_M if signal in (GPS_L5, QZSS_L5) else _CODE_BIAS_M
+            plan.setdefault((CODE_BIAS, columns.keys[j]), (0, 0.0, sigma_m**2))
+
+    names = sorted(plan)
+    lasting = [
+        (k, 0.0, noise.walk_m2_s(walk_m) * dt) for k, (_, walk_m) in sorted(_LASTING_M.items())
+    ]
+    fixed = [(0, 0.0, 0.0)] + [(0, 0.0, _NEW_M**2)] * CARRIER_CLOCK + lasting
+    places, changes_m, variances_m2 = floats(fixed + [plan[name] for name in names]).T
+    old_places = indices(places)
+    return BiasStates(
+        time_ns=sky.time_ns,
+        places={name: k for k, name in enumerate(names, _FIXED_PLACES)},
+        values=take(before.values, old_places) + changes_m,
+        covariance=take(take(before.covariance, old_places), old_places, 1)
+        + np.diag(floats(variances_m2)),
+        seen=seen,
+        aided=aided,
+        klobuchar=klobuchar,
+    ), aids
+
+
+def _lasts(name: "Name", seen: dict[int, Seen], measured: Measured) -> bool:
+    kind, number = name
+    if kind in (ORBIT, IONOSPHERE):
+        return number in seen
+    if kind in (CODE_BIAS, AMBIGUITY):
+        return number // KEYS_A_SATELLITE in seen and (kind == CODE_BIAS or number in measured.kept)
+    return not (kind == RECEIVER_BIAS and measured.has_new_receivers)
+
+
+def _walk_m2_s(name: "Name") -> float:
+    kind, prn = name
+    return (
+        noise.broadcast_walk_m2_s(prn) if kind == ORBIT else noise.walk_m2_s(_WALKS_M.get(kind, 0))
+    )
+
+
+def _seen_now(
+    sky: Sky, satellites: dict[int, int], klobuchar: Klobuchar, with_points: bool
+) -> dict[int, Seen]:
+    """`satellites` has a column of each, by PRN."""
+    directions, obliquities = sky.direction.T.tolist(), sky.obliquity.tolist()
+    steps_m, found = sky.orbits.steps_m.tolist(), {}
+    for prn, j in satellites.items():
+        (east, north, up), obliquity = directions[j], obliquities[j]
+        level = math.sqrt(east * east + north * north) or 1
+        elevation = int(math.atan2(up, level) / (2 * math.pi) * TURN)
+        azimuth = int(east / level * ONE), int(north / level * ONE)
+        slant_um = klobuchar.delay_um(sky.time_ns, sky.place, elevation, *azimuth)[0]
+        # The shell is about 400 km above the ground there, and the obliquity gives the path's slope.
+        reach = 0.4 * math.sqrt(max(0, obliquity * obliquity - 1)) / level
+        direction = int(east * ONE), int(north * ONE), int(up * ONE)
+        found[prn] = Seen(
+            time_ns=sky.time_ns,
+            steps_m=steps_m[j],
+            gradient=(east * reach, north * reach),
+            point=pierce_point(sky.place, direction) if with_points else None,
+            broadcast_m=slant_um / METRE / obliquity,
         )
-
-    def code_terms(self, each: Measurement) -> Terms:
-        receiver_bias = RECEIVER_BIAS, 0, each.signal
-        if receiver_bias not in self.states:
-            self.states.start(receiver_bias, 0, _RECEIVER_BIAS_UM)
-        own = [(_CODE_CLOCK, ONE), (receiver_bias, ONE)]
-        return own + self.satellite_terms(each) + _path_terms(each, 1)
-
-    def carrier_terms(self, each: Measurement) -> Terms:
-        """All but the ambiguity."""
-        own = [(CARRIER_CLOCK, ONE), ((ORBIT, each.prn, 0), ONE)]
-        wind_up = [] if SIGNALS[each.signal].is_first_band else [(_WIND_UP, ONE)]
-        return own + wind_up + _path_terms(each, -1)
-
-    def satellite_terms(self, each: Measurement) -> Terms:
-        """Of a code: orbit, clock and what the group delay leaves of a second band's bias."""
-        terms, bias = [((ORBIT, each.prn, 0), ONE)], (CODE_BIAS, each.prn, each.signal)
-        if SIGNALS[each.signal].is_first_band:
-            return terms
-        if bias not in self.states:
-            is_l5 = each.signal in (GPS_L5, QZSS_L5)
-            self.states.start(bias, 0, _L5_CODE_BIAS_UM if is_l5 else _CODE_BIAS_UM)
-        return terms + [(bias, ONE)]
-
-    def _wander(self, interval_ns: int) -> None:
-        for name, _, walk_mm in _LASTING_MM:
-            self.states.move(name, 0, noise.walk_um2(walk_mm * MILLIMETRE, interval_ns))
-        for name in self.states.names():
-            if name[0] == ORBIT:
-                self.states.move(name, 0, noise.broadcast_walk_um2(name[1], interval_ns))
-            elif name[0] == IONOSPHERE:
-                self.states.move(name, 0, noise.walk_um2(_IONOSPHERE_WALK_UM, interval_ns))
-            elif name[0] == SBAS_CLOCK:
-                self.states.move(name, 0, noise.walk_um2(_SBAS_CLOCK_WALK_UM, interval_ns))
-
-    def _follow(self, sky: Sky, prn: int, services: list[GeoService], interval_ns: int) -> None:
-        los, orbit, ionosphere = sky.satellites[prn], (ORBIT, prn, 0), (IONOSPHERE, prn, 0)
-        aids = self._aids(sky, prn, services)
-        aided = {terms[0][0] for terms, _, _ in aids}
-        if prn in self.seen:
-            step_um = los.steps_um - self.seen[prn].steps_um
-            if abs(step_um) > MAX_EPHEMERIS_STEP_UM:
-                self.forget(prn)
-            else:
-                change_um = _vertical_change_um(self._sky, sky, prn, services)
-                self.states.move(orbit, -step_um, 0)
-                self.states.move(ionosphere, change_um, 0)
-                self._rates_um_s[prn] = change_um * SECOND // interval_ns
-        if prn not in self.seen:
-            beyond_um = _broadcast_vertical_um(sky, prn) - sky.zenith_ionosphere_um()
-            own_um = _UNKNOWN_UM if orbit in aided else noise.broadcast_sigma_um(prn)
-            local_um = noise.local_ionosphere_um(self.states.value_um([(COMMON_IONOSPHERE, ONE)]))
-            local_um = _UNKNOWN_UM if ionosphere in aided else local_um
-            self.states.start(orbit, 0, own_um)
-            self.states.start(ionosphere, beyond_um, local_um)
-        self.seen[prn] = los
-        for terms, value_um, variance_um2 in aids:
-            name = terms[0][0]
-            if name in self._aided:
-                lasting_ns = _SBAS_CORRELATION_NS[name[0]]
-                variance_um2 = variance_um2 * lasting_ns // max(SECOND, interval_ns)
-            self.states.update(terms, value_um, variance_um2)
-        self._aided |= aided
-
-    def _aids(self, sky: Sky, prn: int, services: list[GeoService]) -> list[tuple[Terms, int, int]]:
-        """SBAS's corrections as measurements. Each provider keeps a time of its own."""
-        aids = []
-        for service in services:
-            corrected, clock = sky.corrected[service.prn].get(prn), (SBAS_CLOCK, service.prn, 0)
-            if clock not in self.states:
-                self.states.start(clock, 0, _SBAS_CLOCK_UM)
-            if corrected:
-                terms = [((ORBIT, prn, 0), ONE), (clock, ONE)]
-                aids.append((terms, corrected.satellite_um, corrected.satellite_um2))
-            vertical = service.vertical_delay_um(sky.pierce_point(prn))
-            if vertical:
-                aids.append((_vertical_terms(prn, sky.satellites[prn]), vertical[0], vertical[1]))
-        return [
-            (terms, value_um, max(_SBAS_MIN_UM**2, bound_um2 // _SBAS_VARIANCE_DIVISOR))
-            for terms, value_um, bound_um2 in aids
-            if _is_of_use(bound_um2)
-        ]
+    return found
 
 
-def _vertical_change_um(before: Sky, sky: Sky, prn: int, services: list[GeoService]) -> int:
+def _aids(
+    prn: int, seen: Seen, providers: "list[tuple[GeoService, dict[int, SbasCorrection]]]"
+) -> "list[Aid]":
+    """SBAS's corrections as measurements. Each provider keeps a time of its own."""
+    found: list[tuple[Terms, int, int]] = []
+    for service, corrections in providers:
+        if each := corrections.get(prn):
+            terms = [((ORBIT, prn), 1.0), ((SBAS_CLOCK, service.prn), 1.0)]
+            found.append((terms, each.satellite_um, each.satellite_um2))
+        if vertical := seen.point and service.vertical_delay_um(seen.point):
+            found.append(([((IONOSPHERE, prn), 1.0)], vertical[0], vertical[1]))
+    return [
+        (terms, value_um / METRE, max(_SBAS_MIN_M**2, _typical_m2(bound_um2)))
+        for terms, value_um, bound_um2 in found
+        if _is_of_use(bound_um2)
+    ]
+
+
+def _typical_m2(bound_um2: int) -> float:
+    return bound_um2 / SQUARE_METRE / _SBAS_BOUND_FACTOR**2
+
+
+def _is_of_use(bound_um2: int) -> bool:
+    return _typical_m2(bound_um2) < _SBAS_MAX_M**2
+
+
+def _vertical_change_m(
+    old: Seen, new: Seen, services: list[GeoService], is_same_model: bool
+) -> float:
     """Of the ionosphere, as the pierce point moves on.
 
     Both ends come from the same messages, because the step from one to the next is mostly noise.
     """
-    if prn not in before.satellites:
-        return 0
     for service in services:
-        old, new = [service.vertical_delay_um(each.pierce_point(prn)) for each in (before, sky)]
-        if old and new and _is_of_use(new[1]):
-            return new[0] - old[0]
-    if sky.klobuchar.coefficients != before.klobuchar.coefficients:
-        return 0
-    return _broadcast_vertical_um(sky, prn) - _broadcast_vertical_um(before, prn)
+        first, last = [each.point and service.vertical_delay_um(each.point) for each in (old, new)]
+        if first and last and _is_of_use(last[1]):
+            return (last[0] - first[0]) / METRE
+    return new.broadcast_m - old.broadcast_m if is_same_model else 0
 
 
-def _broadcast_vertical_um(sky: Sky, prn: int) -> int:
-    los = sky.satellites[prn]
-    return (sky.broadcast_ionosphere_um(los)[0] << BITS) // los.obliquity
+def _design(
+    states: BiasStates, sky: Sky, coded: list[int], carried: list[int], aids: "list[Aid]"
+) -> Array:
+    """H: a row for each code, then for each carrier, then for each of SBAS's corrections."""
+    columns, places, signals = sky.orbits.columns, states.places, coded + carried
+    design = np.zeros((len(signals) + len(aids), len(states.values)))
+    chosen, rows = indices(signals), slice(0, len(signals))
+    is_code = floats([1] * len(coded) + [0] * len(carried))
+    slant = take(sky.obliquity * columns.iono_factor, chosen) * (2 * is_code - 1)
+    east, north = floats([states.seen[columns.prn[j]].gradient for j in signals]).T
+    design[rows, EAST : UP + 1] = -take(sky.slope, chosen, 1).T
+    design[rows, CODE_CLOCK], design[rows, CARRIER_CLOCK] = is_code, 1 - is_code
+    design[rows, TROPOSPHERE], design[rows, COMMON_IONOSPHERE] = take(sky.mapping, chosen), slant
+    design[rows, EAST_GRADIENT], design[rows, NORTH_GRADIENT] = east * slant, north * slant
+    design[rows, WIND_UP] = (1 - is_code) * (1 - take(columns.is_first_band, chosen))
+    for row, (j, factor) in enumerate(zip(signals, slant.tolist())):
+        prn, key = columns.prn[j], columns.keys[j]
+        design[row, places[ORBIT, prn]], design[row, places[IONOSPHERE, prn]] = 1, factor
+        # A state that does not exist has place 0, which is always zero.
+        if row < len(coded):
+            design[row, places[RECEIVER_BIAS, columns.signal[j]]] = 1
+            design[row, places.get((CODE_BIAS, key), 0)] = 1
+        else:
+            design[row, places.get((AMBIGUITY, key), 0)] = 1
+    for row, (terms, _, _) in enumerate(aids, len(signals)):
+        for name, factor in terms:
+            design[row, places[name]] = factor
+        kind, prn = terms[0][0]
+        if kind == IONOSPHERE:
+            design[row, COMMON_IONOSPHERE] = 1
+            design[row, EAST_GRADIENT], design[row, NORTH_GRADIENT] = states.seen[prn].gradient
+    return design
 
 
-def _is_of_use(bound_um2: int) -> bool:
-    return bound_um2 < _SBAS_VARIANCE_DIVISOR * _SBAS_MAX_UM**2
-
-
-def _vertical_terms(prn: int, los: LineOfSight) -> Terms:
-    """The ionosphere at a pierce point. A gradient counts for each 1000 km from the bar."""
-    # The shell is 350 km up, and the path's slope there follows from the obliquity.
-    reach = 40 * cos_from_sin(ONE * ONE // los.obliquity) * los.obliquity // (100 * ONE)
-    east, north = [part * reach // los.cos_elevation for part in los.direction[:2]]
-    own = (IONOSPHERE, prn, 0)
-    return [(own, ONE), (COMMON_IONOSPHERE, ONE), (_GRADIENTS[0], east), (_GRADIENTS[1], north)]
-
-
-def _path_terms(each: Measurement, sign: int) -> Terms:
-    los = each.los
-    slant = sign * (los.obliquity * SIGNALS[each.signal].dispersion >> BITS)
-    terms = [(name, -part) for name, part in zip(POSITION, los.direction)]
-    terms += [(name, factor * slant >> BITS) for name, factor in _vertical_terms(each.prn, los)]
-    return terms + [(TROPOSPHERE, los.mapping)]
+def _with_ambiguities(
+    states: BiasStates, sky: Sky, new: list[int], measured: Measured, clock_m: float
+) -> BiasStates:
+    """Each starts as what its carrier leaves over: z - H x, whose covariance with x is -H P."""
+    names = [(AMBIGUITY, sky.orbits.columns.keys[j]) for j in new]
+    places = {name: place for name, place in states.places.items() if name not in names}
+    design, chosen = _design(states._replace(places=places), sky, [], new, []), indices(new)
+    cross = -dot(design, states.covariance)
+    own = np.diag(take(measured.carrier_m2, chosen)) - dot(cross, design.T)
+    left_m = take(measured.carrier_m, chosen) - clock_m - dot(design, states.values)
+    places.update({name: k for k, name in enumerate(names, len(states.values))})
+    upper = np.concatenate((states.covariance, cross.T), axis=1)
+    lower = np.concatenate((cross, (own + own.T) / 2), axis=1)
+    return states._replace(
+        places=places,
+        values=np.concatenate((states.values, left_m)),
+        covariance=np.concatenate((upper, lower), axis=0),
+    )

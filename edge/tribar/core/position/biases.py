@@ -1,192 +1,207 @@
 """The bias filter, one for the bar: it separates each satellite's slow errors from the position.
 
 No averaging removes an error that lasts for hours. But the errors differ from satellite to
-satellite, the carriers follow their changes to millimetres, and the sky turns. The antennas share
-them, so one receiver's measurements serve all. A step is worked off over the following epochs.
+satellite, the carriers follow their changes to millimetres, and the sky turns. `bias_model` has the
+equations. This module gives it a step's measurements, and turns its states into corrections.
+
+The antennas share those errors, but not their multipath. So a measurement is the mean over the
+receivers that hear much the same signals. Each code is first smoothed since the last step.
 """
 
-from tribar.core.fixed.units import METRE, ONE, SECOND
-from tribar.core.fixed.vectors import along, matrix_scale, scale, subtract, trace
-from tribar.core.integrity.smoothing import Arc
+from tribar.core import noise
+from tribar.core.arrays import Array, column, dot, floats, np, row_sums
+from tribar.core.decode.table import Table
+from tribar.core.fixed.units import METRE, SECOND, SQUARE_METRE
+from tribar.core.fixed.vectors import Symmetric, Vector, add, diagonal, trace
+from tribar.core.integrity.hatch import SmoothedCodes, smoothed_codes
+from tribar.core.integrity.range_model import Sbas
+from tribar.core.kalman import POSITION
+from tribar.core.least_squares import UNKNOWNS, robust_fit
+from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.position import bias_model as model
-from tribar.core.position import codes, noise
-from tribar.core.position.bias_model import BiasModel
-from tribar.core.position.corrections import Corrections
-from tribar.core.position.receiver import ReceiverState
-from tribar.core.sky.measurements import Measurement
-from tribar.core.sky.view import Sky
+from tribar.core.position.bias_model import BiasStates, Measured
+from tribar.core.position.corrections import (
+    CONSTANT,
+    FIRST_COVARIANCE,
+    Corrections,
+    first_corrections,
+)
+from tribar.core.position.filter import PLAIN, Filtered
+from tribar.core.position.motion import along_slopes
+from tribar.core.ranges import Residuals, Sky
+from tribar.core.signals import KEYS_A_SATELLITE
 
 # Steps come quickly while there is much to learn: after a quarter of the filter's age.
 _MIN_STEP_NS, _MAX_STEP_NS = 5 * SECOND, 60 * SECOND
 # Until this age, better starting values from SBAS are worth more than what has been learnt.
 _YOUNG_NS = 300 * SECOND
-_UPDATES_A_SECOND = 150
 _MIN_SATELLITES = 5
-_FIRST_COVARIANCE = (2 * METRE**2, 0, 0, 2 * METRE**2, 0, 9 * METRE**2)
-_WORST_UM2 = 2 * trace(_FIRST_COVARIANCE)
-# A step whose position is surer than this knows better than the receiver's filter where it was.
-_SURE_UM2 = METRE**2
-_CODE, _CARRIER, _NEW_CARRIER = range(3)
-
-
-def first_corrections(sky: Sky) -> Corrections:
-    return Corrections(sky.time_ns, sky.zenith_ionosphere_um(), 0, _FIRST_COVARIANCE)
+# A change of the receivers costs the ambiguities. So one joins only if the mean then keeps this
+# share of the best receiver's signals, and none leaves until it keeps less than that one.
+_JOINING_SHARE, _LEAVING_SHARE = 0.9, 2 / 3
+# A part of the position's variance is the codes' noise, which the receivers' filters count too.
+_OWN_SHARE, _WORST_M2 = 0.75, 2 * trace(FIRST_COVARIANCE) / SQUARE_METRE
+_SURE_M2 = 1  # a step that knows its position this well knows better than the receivers' filters
+_SHIFT = diagonal((6 * METRE) ** 2)  # the prior of a position's shift by new corrections
 
 
 class BiasFilter:
-    """`corrections` is None until the first step."""
+    def __init__(self, receiver_count: int) -> None:
+        self._receiver_count = receiver_count
+        self._corrections: Corrections | None = None
+        self._states: BiasStates | None = None
+        self._members: list[int] = []
+        self._first_ns = self._step_ns = 0
+        self._smoothed: SmoothedCodes | None = None  # since the last step
 
-    def __init__(self) -> None:
-        self.corrections: Corrections | None = None
-        self._model: BiasModel | None = None
-        self._source = -1  # the receiver whose biases and ambiguities are among the states
-        self._first_ns = self._step_ns = self._time_ns = 0
-        # Since the last step: each carrier's arc, and when that arc began.
-        self._arcs: dict[tuple[int, int], tuple[int, Arc]] = {}
-        # The last of each signal: one that a house hides for a while keeps its corrections.
-        self._measurements: dict[tuple[int, int], Measurement] = {}
-        # What is left of the step: each measurement's kind, its value and its variance.
-        self._pending: list[tuple[int, Measurement, int, int]] = []
-        self._carrier_clock_um: int | None = None
-        self._stepped: ReceiverState | None = None  # the source when the step began
+    def corrections(self, sky: Sky, klobuchar: Klobuchar) -> Corrections:
+        if self._corrections is None:
+            self._corrections = first_corrections(sky, klobuchar, self._receiver_count)
+        return self._corrections
 
-    def take(self, sky: Sky, receivers: dict[int, ReceiverState]) -> None:
-        """Of the trusted receivers that have a position."""
-        interval_ns, self._time_ns = sky.time_ns - self._time_ns, sky.time_ns
-        if receivers and not self._pending:
-            self._choose_source(receivers)
-        receiver = receivers.get(self._source)
-        if receiver and receiver.code_fit:
-            self._average(receiver)
-            step_ns = max(_MIN_STEP_NS, min((sky.time_ns - self._first_ns) // 4, _MAX_STEP_NS))
-            is_due = sky.time_ns - self._step_ns >= step_ns and not self._pending
-            if is_due and len(receiver.used) >= _MIN_SATELLITES:
-                self._begin(sky, receiver, receiver.code_fit.variances_um2)
-        if self._model and self._pending:
-            self._work(self._model, 1 + _UPDATES_A_SECOND * interval_ns // SECOND)
-
-    def _choose_source(self, receivers: dict[int, ReceiverState]) -> None:
-        """A change costs the ambiguities, so it is made only for a much better one."""
-        counts = {k: len(each.measurements) + len(each.locked_ns) for k, each in receivers.items()}
-        best = min([(-count, k) for k, count in counts.items()])[1]
-        is_away = self._source not in counts
-        if is_away and self._time_ns - self._step_ns < _MAX_STEP_NS:
+    def update(
+        self,
+        table: Table,
+        residuals: Residuals,
+        filtered: Filtered,
+        sound: list[int],
+        sbas: "Sbas | None",
+        klobuchar: Klobuchar,
+    ) -> None:
+        """With an epoch with codes. `sound` has the receivers that are trusted and checked."""
+        sky, memory, code_m2 = residuals.sky, filtered.memory, filtered.code_m2
+        if memory is None or code_m2 is None or not sound:
             return
-        if is_away or 3 * counts[self._source] < 2 * counts[best]:
-            self._source, self._arcs = best, {}
-            for name in self._model.states.names() if self._model else ():
-                if self._model and name[0] in (model.AMBIGUITY, model.RECEIVER_BIAS):
-                    self._model.states.drop(name)
-
-    def _average(self, receiver: ReceiverState) -> None:
-        arcs = {}
-        for each in receiver.measurements:
-            if each.carrier_um is not None:
-                locked_ns = receiver.locked_ns[each.key]
-                began_ns, arc = self._arcs.get(each.key, (-1, None))
-                if arc and began_ns == locked_ns:
-                    arc = arc.extended(each.difference_um, receiver.interval_ns, 2 * _MAX_STEP_NS)
-                else:
-                    arc = Arc(each.difference_um)
-                arcs[each.key] = locked_ns, arc
-        self._arcs = arcs
-
-    def _begin(
-        self, sky: Sky, receiver: ReceiverState, variances_um2: dict[tuple[int, int], int]
-    ) -> None:
-        measurements = [
-            each
-            for each in receiver.measurements
-            if each.prn in receiver.used and each.key in variances_um2
-        ]
-        self._first_ns = self._first_ns or sky.time_ns
-        is_young = sky.time_ns - self._first_ns < _YOUNG_NS
-        if self._model is None or (is_young and self._model.lacks_sbas(sky)):
-            self._model = BiasModel(sky)
-        self._model.advance(sky, sorted(receiver.used))
-        states = self._model.states
-        for name in states.names():
-            is_broken = receiver.locked_ns.get(name[1:], sky.time_ns) > self._step_ns
-            if name[0] == model.AMBIGUITY and is_broken:
-                states.drop(name)
-
-        offset_um, rows = receiver.estimate.offset_um, []
-        sample_ns = min(receiver.interval_ns, noise.CORRELATION_NS)
-        for each in measurements:
-            geometry_um = along(each.los.direction, offset_um)
-            code_um = each.code_um + geometry_um
-            span_ns = min(sky.time_ns - self._step_ns, noise.CORRELATION_NS)
-            if each.carrier_um is not None:
-                arc = self._arcs[each.key][1]
-                code_um += arc.level_um - each.difference_um
-                span_ns = max(span_ns, arc.age_ns + sample_ns)
-                kind = _CARRIER if _ambiguity(each) in states else _NEW_CARRIER
-                rows.append((kind, each, each.carrier_um + geometry_um, noise.carrier_um2(each)))
-            variance_um2 = variances_um2[each.key] * noise.CORRELATION_NS // span_ns
-            rows.append((_CODE, each, code_um, variance_um2))
-        codes_um = sorted([row[2] for row in rows if row[0] == _CODE])
-        clock_um = codes_um[len(codes_um) // 2]
-        # The best come last, and are taken first.
-        order = sorted([(row[0], row[3], k) for k, row in enumerate(rows)], reverse=True)
-        self._pending = [
-            (kind, each, value_um - clock_um * (kind == _CODE), variance_um2)
-            for kind, each, value_um, variance_um2 in [rows[k] for _, _, k in order]
-        ]
-        self._step_ns, self._arcs, self._carrier_clock_um = sky.time_ns, {}, None
-        self._stepped = receiver
-        self._measurements.update({each.key: each for each in measurements})
-
-    def _work(self, biases: BiasModel, budget: int) -> None:
-        for _ in range(budget):
-            kind, each, value_um, variance_um2 = self._pending.pop()
-            if kind == _CODE:
-                biases.states.update(biases.code_terms(each), value_um, variance_um2)
-            else:
-                self._take_carrier(biases, kind, each, value_um, variance_um2)
-            if not self._pending:
-                self.corrections = self._corrections(biases)
-                return
-
-    def _take_carrier(
-        self, biases: BiasModel, kind: int, each: Measurement, carrier_um: int, variance_um2: int
-    ) -> None:
-        states, terms = biases.states, biases.carrier_terms(each)
-        if kind == _CARRIER:
-            whole = terms + [(_ambiguity(each), ONE)]
-            if self._carrier_clock_um is None:  # it may have stepped by kilometres
-                self._carrier_clock_um = carrier_um - states.value_um(whole)
-            if not states.update(whole, carrier_um - self._carrier_clock_um, variance_um2):
-                self._pending.insert(0, (_NEW_CARRIER, each, carrier_um, variance_um2))
-        else:
-            carrier_um -= self._carrier_clock_um or 0
-            states.start_as_rest(_ambiguity(each), terms, carrier_um, variance_um2)
-
-    def _corrections(self, biases: BiasModel) -> Corrections:
-        states, (east, north, up) = biases.states, model.POSITION
-        pairs = (east, east), (east, north), (east, up), (north, north), (north, up), (up, up)
-        xx, xy, xz, yy, yz, zz = [states.covariance_um2(a, b) for a, b in pairs]
-        # A step with few satellites fixes its own position badly, but spoils the biases little.
-        # A part of the rest is the codes' noise, which the receiver's filter counts too.
-        size_um2 = max(1, xx + yy + zz)
-        corrections = Corrections(
-            self._step_ns,
-            states.value_um([(model.COMMON_IONOSPHERE, ONE)]),
-            states.value_um([(model.TROPOSPHERE, ONE)]),
-            matrix_scale((xx, xy, xz, yy, yz, zz), min(size_um2 * 3 // 4, _WORST_UM2), size_um2),
+        smoothed = self._smoothed = smoothed_codes(
+            self._smoothed,
+            table,
+            residuals.has_carrier,
+            filtered.since_s,
+            2 * _MAX_STEP_NS / SECOND,
         )
-        for _, each in sorted(self._measurements.items()):
-            if each.prn in biases.seen:
-                corrections.satellites[each.prn] = biases.correction(each.prn)
-                corrections.biases_um[each.key] = states.value_um(biases.satellite_terms(each))
-        if self._stepped:
-            east_um, north_um, up_um = [states.value_um([(name, ONE)]) for name in model.POSITION]
-            shift_um = codes.shift_um(
-                self._stepped.measurements, self._stepped.corrections, corrections
+        age_ns = sky.time_ns - self._first_ns
+        if sky.time_ns - self._step_ns < max(_MIN_STEP_NS, min(age_ns // 4, _MAX_STEP_NS)):
+            return
+        members = self._chosen(residuals, sound)
+        tracks = [filtered.tracks[k] for k in members]
+        prns = {prn for t in tracks[:1] for prn in t.used if all(prn in u.used for u in tracks)}
+        if len(prns) < _MIN_SATELLITES:
+            return
+
+        # The codes count by the time for which they have been averaged.
+        sample_s = min(tracks[0].interval_ns / SECOND, noise.CODE_CORRELATION_S)
+        least_s = min((sky.time_ns - self._step_ns) / SECOND, noise.CODE_CORRELATION_S)
+        span_s = np.maximum((smoothed.age_s + sample_s) * residuals.has_carrier, least_s)
+        mean = floats([(k in members) / len(members) for k in range(self._receiver_count)])
+        is_used = floats([prn in prns for prn in table.columns.prn])
+        has_code = is_used * _in_all(floats(code_m2 > 0), mean)
+        has_carrier = has_code * _in_all(residuals.has_carrier, mean)
+        is_kept = _in_all(residuals.has_carrier * (memory.since_s <= self._step_ns / SECOND), mean)
+        offsets_um = [memory.tracks[k].kalman.vector(POSITION) for k in members]
+        geometry_m = dot(np.ones(len(members)), along_slopes(offsets_um, sky)) / len(members)
+        is_alike = members == self._members
+        measured = Measured(
+            code_m=dot(mean, filtered.code_m + smoothed.correction_m) + geometry_m,
+            code_m2=has_code * dot(mean * mean, code_m2 * noise.CODE_CORRELATION_S / span_s),
+            carrier_m=dot(mean, filtered.carrier_m) + geometry_m,
+            carrier_m2=has_carrier * dot(mean, noise.carrier_m2(sky.mapping, residuals.cn0_factor)),
+            kept={key for key, ok in zip(table.columns.keys, is_kept.tolist()) if ok and is_alike},
+            has_new_receivers=not is_alike,
+        )
+
+        self._first_ns = self._first_ns or sky.time_ns
+        if self._states is None or (age_ns < _YOUNG_NS and self._states.lacks_sbas(sbas)):
+            self._states = model.first_states(sky, klobuchar)
+        is_first = not self._step_ns
+        self._states = model.step(self._states, sky, measured, sbas, klobuchar)
+        self._members, self._step_ns, self._smoothed = members, sky.time_ns, None
+        old = self.corrections(sky, klobuchar)
+        self._corrections = _corrections(self._states, old, residuals, mean, is_first)
+
+    def _chosen(self, residuals: Residuals, sound: list[int]) -> list[int]:
+        """The receivers to average. Those that are away are awaited for a step's length."""
+        masks = np.concatenate((residuals.has_code, residuals.has_carrier), axis=1)
+        counts = row_sums(masks).tolist()
+        order = [k for _, k in sorted([(-counts[k], k) for k in sound])]
+
+        def share_kept(members: list[int]) -> float:
+            mean = floats([(k in members) / len(members) for k in range(len(counts))])
+            return float(np.sum(_in_all(masks, mean))) / max(1, counts[order[0]])
+
+        members = [k for k in self._members if k in sound]
+        if members != self._members and residuals.sky.time_ns - self._step_ns < 2 * _MAX_STEP_NS:
+            return []
+        if not members or share_kept(members) < _LEAVING_SHARE:
+            members = order[:1]
+        for k in order:
+            if k not in members and share_kept(members + [k]) >= _JOINING_SHARE:
+                members = members + [k]
+        return sorted(members)
+
+
+def _in_all(mask: Array, mean: Array) -> Array:
+    """The signals that all the averaged receivers have."""
+    return floats(dot(mean, mask) > 0.999)
+
+
+def _corrections(
+    states: BiasStates, old: Corrections, residuals: Residuals, mean: Array, is_first: bool
+) -> Corrections:
+    sky, columns, values = residuals.sky, residuals.sky.orbits.columns, states.values.tolist()
+    verticals_m = {prn: states.vertical_m(prn) for prn in states.seen}
+    rows = []
+    for key, is_first_band in zip(columns.keys, columns.is_first_band.tolist()):
+        prn = key // KEYS_A_SATELLITE
+        if seen := states.seen.get(prn):
+            own = states.places.get((model.CODE_BIAS, key), 0)
+            bias_m = values[states.places[model.ORBIT, prn]] + values[own]
+            rate_mps = seen.rate_mps * (seen.time_ns == sky.time_ns)
+            rows.append(
+                (verticals_m[prn], rate_mps, bool(is_first_band or own), bias_m, seen.steps_m, 0)
             )
-            rest_um = subtract((east_um, north_um, up_um), shift_um)
-            corrections.drift_um = scale(rest_um, _SURE_UM2**2, _SURE_UM2**2 + size_um2**2)
-        return corrections
+        else:
+            rows.append((0, 0, False, 0, 0, 0))
+    covariance, size_m2 = _position_covariance(states)
+    new = Corrections(
+        time_ns=sky.time_ns,
+        columns=columns,
+        common_m=values[model.COMMON_IONOSPHERE],
+        zenith_m=values[model.TROPOSPHERE],
+        by_column=floats(rows).T.copy(),
+        covariance=covariance,
+        shifts_um=old.shifts_um,
+    )
+    was, now = old.delays(sky), new.delays(sky)
+    new.by_column[CONSTANT] = was.carrier_m - now.carrier_m  # so that no carrier seems to move
+
+    # Each position moves as if the codes so far had had these corrections. A code that either set
+    # does not know has counted for next to nothing.
+    has_code = residuals.has_code if is_first else residuals.has_code * was.is_known * now.is_known
+    variance_m2 = noise.code_m2(sky.mapping, residuals.cn0_factor, residuals.has_carrier)
+    weights = has_code / (variance_m2 + np.maximum(was.code_m2, now.code_m2))
+    design, changes_m = sky.code_design, (was.code_m - now.code_m) * has_code
+    fit = robust_fit(design, changes_m, weights, [_SHIFT] * len(mean), PLAIN)
+    shifts_m = floats([each[:UNKNOWNS] for each in fit.solution])
+    mean_m = dot(mean, shifts_m)
+    shifts_m = shifts_m + column([not heard for heard in residuals.heard]) * mean_m
+    # Changing biases also lead the carriers astray. The step's own position takes that back.
+    drift_m = (floats(values[model.EAST : model.UP + 1]) - mean_m) / (1 + (size_m2 / _SURE_M2) ** 2)
+    steps_um = [_micrometres(each) for each in (shifts_m + drift_m).tolist()]
+    return new._replace(shifts_um=[add(a, b) for a, b in zip(old.shifts_um, steps_um)])
 
 
-def _ambiguity(each: Measurement) -> tuple[str, int, int]:
-    return model.AMBIGUITY, each.prn, each.signal
+def _position_covariance(states: BiasStates) -> tuple[Symmetric, float]:
+    """The part that the receivers' filters lack, and the trace of the whole.
+
+    A step with few satellites fixes its own position badly, but spoils the biases little.
+    """
+    own = slice(model.EAST, model.UP + 1)
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = states.covariance[own, own].tolist()
+    size_m2 = max(1e-12, xx + yy + zz)
+    unit = min(_OWN_SHARE, _WORST_M2 / size_m2) * SQUARE_METRE
+    xx, xy, xz, yy, yz, zz = [round(each * unit) for each in (xx, xy, xz, yy, yz, zz)]
+    return (xx, xy, xz, yy, yz, zz), size_m2
+
+
+def _micrometres(vector_m: list[float]) -> Vector:
+    return round(vector_m[0] * METRE), round(vector_m[1] * METRE), round(vector_m[2] * METRE)

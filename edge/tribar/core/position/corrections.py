@@ -1,64 +1,81 @@
-"""What the bias filter has found at its last step, as corrections for every receiver."""
+"""What the bias filter has found at its last step, as corrections for every receiver.
 
-from tribar.core.fixed.units import BITS, METRE, SECOND
+    code      troposphere + ionosphere + the satellite's orbit, clock and code bias
+    carrier   troposphere - ionosphere, and a constant: only its changes mean something
+
+A satellite that the filter does not know gets the sky's mean ionosphere, and a larger variance.
+"""
+
+from tribar.core import noise
+from tribar.core.arrays import Array, np
+from tribar.core.compat import Record
+from tribar.core.decode.table import Columns
+from tribar.core.fixed.units import METRE, ONE, SECOND, TURN
 from tribar.core.fixed.vectors import ZERO, Symmetric, Vector
-from tribar.core.position import noise
-from tribar.core.record import Record
-from tribar.core.signals import SIGNALS
-from tribar.core.sky.measurements import Measurement
+from tribar.core.navigation.atmosphere import Klobuchar
+from tribar.core.ranges import Sky
 
 # A larger change of ephemeris is a mended or a broken one, and voids what was learnt.
-MAX_EPHEMERIS_STEP_UM = 5 * METRE
-_MAX_EXTRAPOLATION_NS = 120 * SECOND
+MAX_EPHEMERIS_STEP_M = 5
+FIRST_COVARIANCE = (2 * METRE**2, 0, 0, 2 * METRE**2, 0, 9 * METRE**2)
+_MAX_EXTRAPOLATION_S = 120
+# The rows of `by_column`: the vertical ionosphere beyond the mean, and its rate; whether the code's
+# bias is known, that bias, and the orbit's steps when it was found; and the carrier's constant.
+VERTICAL, VERTICAL_RATE, IS_KNOWN, BIAS, STEPS, CONSTANT = range(6)
 
 
-class SatelliteCorrection(Record):
-    """`steps_um` is the line of sight's sum of steps when the rest was found."""
+class Delays(Record):
+    """By column: what to take off each code and carrier, and the variance to add to a code's."""
 
-    vertical_um: int
-    steps_um: int
-    vertical_um_s: int
+    code_m: Array
+    carrier_m: Array
+    code_m2: Array
+    is_known: Array
 
 
-class Corrections:
-    """`common_um` is the vertical ionosphere of a satellite that the filter has not yet seen.
+class Corrections(Record):
+    """`common_m` is the mean vertical ionosphere, and `zenith_m` adds to the troposphere.
 
-    `covariance` is that of a position from these corrections. `zenith_um` adds to the troposphere.
-    `drift_um` takes back how far the carriers have led the position astray since the last step.
+    `covariance` is that of a position from these corrections. `shifts_um` is how far all of the
+    filter's steps together have moved each receiver's position.
     """
 
-    def __init__(self, time_ns: int, common_um: int, zenith_um: int, covariance: Symmetric) -> None:
-        self.time_ns = time_ns
-        self.common_um = common_um
-        self.zenith_um = zenith_um
-        self.covariance = covariance
-        self.drift_um: Vector = ZERO
-        self.satellites: dict[int, SatelliteCorrection] = {}
-        # By PRN and signal: orbit, clock and code bias.
-        self.biases_um: dict[tuple[int, int], int] = {}
+    time_ns: int
+    columns: Columns
+    common_m: float
+    zenith_m: float
+    by_column: Array
+    covariance: Symmetric
+    shifts_um: list[Vector]
 
-    def code_um(self, each: Measurement) -> tuple[int, int]:
-        """What to take off the code, and a variance to add if the filter does not know it."""
-        los, bias_um = each.los, self.biases_um.get(each.key)
-        slant = los.obliquity * SIGNALS[each.signal].dispersion >> BITS
-        air_um = (self._vertical_um(each) * slant + self.zenith_um * los.mapping) >> BITS
-        if bias_um is not None:
-            step_um = los.steps_um - self.satellites[each.prn].steps_um
-            if abs(step_um) <= MAX_EPHEMERIS_STEP_UM:
-                return air_um + bias_um - step_um, 0
-        unknown_um = noise.local_ionosphere_um(self.common_um) * slant >> BITS
-        return air_um, noise.broadcast_sigma_um(each.prn) ** 2 + unknown_um**2
+    def delays(self, sky: Sky) -> Delays:
+        orbits = sky.orbits
+        rows = orbits.columns.carried(self.by_column, self.columns)
+        age_s = min((sky.time_ns - self.time_ns) / SECOND, _MAX_EXTRAPOLATION_S)
+        slant = sky.obliquity * orbits.columns.iono_factor
+        ionosphere_m = (rows[VERTICAL] + rows[VERTICAL_RATE] * age_s + self.common_m) * slant
+        troposphere_m, step_m = sky.mapping * self.zenith_m, orbits.steps_m - rows[STEPS]
+        is_known = rows[IS_KNOWN] * (abs(step_m) <= MAX_EPHEMERIS_STEP_M)
+        unknown_m = slant * noise.local_ionosphere_m(self.common_m)
+        return Delays(
+            code_m=troposphere_m + ionosphere_m + is_known * (rows[BIAS] - step_m),
+            carrier_m=troposphere_m - ionosphere_m - orbits.steps_m + rows[CONSTANT],
+            code_m2=(1 - is_known) * (orbits.broadcast_m2 + unknown_m * unknown_m),
+            is_known=is_known,
+        )
 
-    def carrier_um(self, each: Measurement) -> int:
-        """What to take off the carrier, but for a constant: only its changes mean something."""
-        los = each.los
-        slant = los.obliquity * SIGNALS[each.signal].dispersion >> BITS
-        air_um = (self.zenith_um * los.mapping - self._vertical_um(each) * slant) >> BITS
-        return air_um - los.steps_um
 
-    def _vertical_um(self, each: Measurement) -> int:
-        known = self.satellites.get(each.prn)
-        if known is None:
-            return self.common_um
-        age_ns = min(each.los.time_ns - self.time_ns, _MAX_EXTRAPOLATION_NS)
-        return known.vertical_um + known.vertical_um_s * age_ns // SECOND
+def first_corrections(sky: Sky, klobuchar: Klobuchar, receiver_count: int) -> Corrections:
+    return Corrections(
+        time_ns=sky.time_ns,
+        columns=sky.orbits.columns,
+        common_m=zenith_ionosphere_m(sky, klobuchar),
+        zenith_m=0.0,
+        by_column=np.zeros((CONSTANT + 1, len(sky.range_m))),
+        covariance=FIRST_COVARIANCE,
+        shifts_um=[ZERO] * receiver_count,
+    )
+
+
+def zenith_ionosphere_m(sky: Sky, klobuchar: Klobuchar) -> float:
+    return klobuchar.delay_um(sky.time_ns, sky.place, TURN // 4, 0, ONE)[0] / METRE

@@ -5,12 +5,14 @@ few seconds only, along the receiver's velocity. Without that velocity the fix p
 positions alone cannot tell noise from a turn.
 """
 
+from tribar.core import kalman
+from tribar.core.compat import Record
 from tribar.core.decode.records import OwnFix
 from tribar.core.fix import RECEIVER
-from tribar.core.fixed.estimate import Estimate
 from tribar.core.fixed.units import METRE, SECOND
 from tribar.core.fixed.vectors import (
     ZERO,
+    Estimate,
     Symmetric,
     Vector,
     add,
@@ -20,6 +22,7 @@ from tribar.core.fixed.vectors import (
     scale,
     subtract,
 )
+from tribar.core.geodesy import Place
 from tribar.core.position.solution import Solution
 
 _SMOOTHING_NS = 2 * SECOND
@@ -29,78 +32,88 @@ _MIN_ACROSS_UM, _MIN_UP_UM = METRE // 2, METRE
 _UNKNOWN_UM = 2_000 * METRE
 _UNKNOWN_CLIMB_UM2 = (30 * METRE) ** 2
 # Of the variances, and for the same reason. They differ so that the mode does not flicker.
-_OUTDONE_FACTOR, _RETURN_FACTOR = 9, 5
+_LEAVING_FACTOR, _RETURN_FACTOR = 9, 5
 _USEFUL_LEVEL_UM = 40 * METRE  # the alert limit of an approach with vertical guidance
 
 
-def is_outdone(raw: Solution, fix: OwnFix, was_outdone: bool) -> bool:
+def prefers_own_fix(raw: Solution, fix: OwnFix, did_prefer: bool) -> bool:
     """Whether a raw solution without a useful bound is so much weaker than the own fix."""
     own, error, levels = _covariance(fix), raw.error, raw.levels()
     if levels and levels.horizontal_um <= _USEFUL_LEVEL_UM:
         return False
-    factor = _RETURN_FACTOR if was_outdone else _OUTDONE_FACTOR
+    factor = _RETURN_FACTOR if did_prefer else _LEAVING_FACTOR
     return error[0] + error[3] > factor * (own[0] + own[3])
 
 
-class OwnSolution(Solution):
-    """Takes the place of `raw`."""
+class OwnTrack(Record):
+    """A receiver's last own fix, its position, the filter's estimate and the solution from them."""
 
-    def __init__(
-        self,
-        fix: OwnFix,
-        position_um: Vector,
-        raw: Solution,
-        before: "OwnSolution | None",
-        is_filtered: bool,
-    ) -> None:
-        super().__init__(raw.time_ns, raw.place)
-        self.mode, self.satellites, self.has_height = RECEIVER, fix.satellites, fix.has_height
-        self.measurements, self.error = raw.measurements, _covariance(fix)
-        self.interval_ns = raw.time_ns - before.time_ns if before else 0
-        self.fix, self.position_um = fix, position_um
-        if before and (
-            not 0 < fix.time_ns - before.fix.time_ns <= _MAX_INTERVAL_NS
-            or fix.has_height != before.fix.has_height
-        ):
-            before = None
-        self.velocity_um_s = self._velocity_um_s(before)
-        step_um = scale(self.velocity_um_s or ZERO, self.time_ns - fix.time_ns, SECOND)
-        east, north, up = add(self.place.offset_of(position_um), step_um)
-        self.unfiltered = own = Estimate((east, north, up if fix.has_height else 0), self.error)
-        self._filtered: Estimate = own
-        if before:
-            start_um = self.place.offset_of(before.place.point_at(before._filtered.offset_um))
-            wander = matrix_scale(self.error, self.interval_ns**2, _SMOOTHING_NS**2)
-            if stated := self._stated_motion(before, wander):
-                predicted = Estimate(start_um, before._filtered.covariance).moved(stated)
-                self._filtered = _leashed(predicted.joined(own), own, fix)
-            # The filtered path itself, so that the second filter adds no lag of its own.
-            self.motion = Estimate(subtract(self._filtered.offset_um, start_um), wander)
-        self.estimate = self._filtered if is_filtered else own
+    fix: OwnFix
+    position_um: Vector
+    filtered: Estimate
+    solution: Solution
 
-    def _velocity_um_s(self, before: "OwnSolution | None") -> "Vector | None":
-        """What the receiver does not state comes from its last two positions."""
-        east, north, up = self.fix.velocity_um_s or (None, None, None)
-        if before:
-            step_um = self.place.to_enu(subtract(self.position_um, before.position_um))
-            mean_um_s = scale(step_um, SECOND, self.fix.time_ns - before.fix.time_ns)
-            up = mean_um_s[2] if up is None else up
-            if east is None:
-                east, north = mean_um_s[:2]
-        if not self.fix.has_height:
-            up = 0
-        return None if east is None or north is None or up is None else (east, north, up)
 
-    def _stated_motion(self, before: "OwnSolution", wander: Symmetric) -> "Estimate | None":
-        stated = self.fix.velocity_um_s
-        if not (stated and before.fix.velocity_um_s and self.velocity_um_s):
-            return None
-        twice_um_s = add(before.velocity_um_s or self.velocity_um_s, self.velocity_um_s)
-        climb_um2 = _UNKNOWN_CLIMB_UM2 if stated[2] is None else 0
-        return Estimate(
-            scale(twice_um_s, self.interval_ns, 2 * SECOND),
-            matrix_add(wander, (0, 0, 0, 0, 0, climb_um2)),
-        )
+def own_track(
+    fix: OwnFix, position_um: Vector, raw: Solution, before: "OwnTrack | None", is_filtered: bool
+) -> OwnTrack:
+    """Its solution takes the place of `raw`."""
+    place, error = raw.place, _covariance(fix)
+    interval_ns = raw.time_ns - before.solution.time_ns if before else 0
+    if before and (
+        not 0 < fix.time_ns - before.fix.time_ns <= _MAX_INTERVAL_NS
+        or fix.has_height != before.fix.has_height
+    ):
+        before = None
+    velocity_um_s = _velocity_um_s(fix, position_um, place, before)
+    step_um = scale(velocity_um_s or ZERO, raw.time_ns - fix.time_ns, SECOND)
+    east, north, up = add(place.offset_of(position_um), step_um)
+    filtered = own = Estimate((east, north, up if fix.has_height else 0), error)
+    motion = None
+    if before:
+        start_um = place.offset_of(before.solution.place.point_at(before.filtered.offset_um))
+        process_noise = matrix_scale(error, interval_ns**2, _SMOOTHING_NS**2)
+        if fix.velocity_um_s and before.fix.velocity_um_s and velocity_um_s:
+            twice_um_s = add(before.solution.velocity_um_s or velocity_um_s, velocity_um_s)
+            climb_um2 = _UNKNOWN_CLIMB_UM2 if fix.velocity_um_s[2] is None else 0
+            stated = Estimate(
+                scale(twice_um_s, interval_ns, 2 * SECOND),
+                matrix_add(process_noise, (0, 0, 0, 0, 0, climb_um2)),
+            )
+            predicted = kalman.predicted(Estimate(start_um, before.filtered.covariance), stated)
+            filtered = _clamped(kalman.updated(predicted, own), own, fix)
+        # The filtered path itself, so that the second filter adds no lag of its own.
+        motion = Estimate(subtract(filtered.offset_um, start_um), process_noise)
+    solution = Solution(
+        time_ns=raw.time_ns,
+        place=place,
+        mode=RECEIVER,
+        estimate=filtered if is_filtered else own,
+        unfiltered=own,
+        error=error,
+        velocity_um_s=velocity_um_s,
+        motion=motion,
+        interval_ns=interval_ns,
+        has_height=fix.has_height,
+        satellites=fix.satellites,
+    )
+    return OwnTrack(fix=fix, position_um=position_um, filtered=filtered, solution=solution)
+
+
+def _velocity_um_s(
+    fix: OwnFix, position_um: Vector, place: Place, before: "OwnTrack | None"
+) -> "Vector | None":
+    """What the receiver does not state comes from its last two positions."""
+    east, north, up = fix.velocity_um_s or (None, None, None)
+    if before:
+        step_um = place.to_enu(subtract(position_um, before.position_um))
+        mean_um_s = scale(step_um, SECOND, fix.time_ns - before.fix.time_ns)
+        up = mean_um_s[2] if up is None else up
+        if east is None:
+            east, north = mean_um_s[:2]
+    if not fix.has_height:
+        up = 0
+    return None if east is None or north is None or up is None else (east, north, up)
 
 
 def _covariance(fix: OwnFix) -> Symmetric:
@@ -110,11 +123,11 @@ def _covariance(fix: OwnFix) -> Symmetric:
     return across_um**2, 0, 0, across_um**2, 0, up_um**2
 
 
-def _leashed(filtered: Estimate, own: Estimate, fix: OwnFix) -> Estimate:
+def _clamped(filtered: Estimate, own: Estimate, fix: OwnFix) -> Estimate:
     """Never further from the fix than its stated accuracy: a stated velocity can be wrong too."""
-    east, north, up = stray_um = subtract(filtered.offset_um, own.offset_um)
+    east, north, up = apart_um = subtract(filtered.offset_um, own.offset_um)
     across_um, up_um = max(0, fix.across_sigma_um), max(0, fix.up_sigma_um or 0)
-    if horizontal_length(stray_um) > across_um:
-        east, north, _ = scale(stray_um, across_um, horizontal_length(stray_um))
-    stray_um = east, north, max(-up_um, min(up, up_um))
-    return Estimate(add(own.offset_um, stray_um), filtered.covariance)
+    if horizontal_length(apart_um) > across_um:
+        east, north, _ = scale(apart_um, across_um, horizontal_length(apart_um))
+    apart_um = east, north, max(-up_um, min(up, up_um))
+    return Estimate(add(own.offset_um, apart_um), filtered.covariance)

@@ -1,16 +1,122 @@
-"""Everything heard from one GEO. Data of different GEOs never meet in a solution."""
+"""Everything heard from one GEO, filed by satellite (DO-229, A.4.4).
 
+Data of different GEOs never meet in a solution.
+"""
+
+from tribar.core.compat import TYPE_CHECKING
 from tribar.core.decode.bits import Bits
+from tribar.core.decode.navigation import TRANSIT_NS, message_type
 from tribar.core.decode.records import SbasBlock
-from tribar.core.decode.sbas_block import TRANSIT_NS, message_type
+from tribar.core.fixed.units import ONE, SECOND
 from tribar.core.fixed.vectors import Vector
 from tribar.core.sbas import messages, tables
 from tribar.core.sbas.grid import Grid
-from tribar.core.sbas.regions import Regions
-from tribar.core.sbas.satellite import SatelliteData
+from tribar.core.sbas.messages import Covariance, Fast, FastDegradation, LongTerm, ServiceRegions
 from tribar.core.signals import GPS
 
-TYPE_CHECKING = False
+_KEPT_FAST = 8  # enough to reach back past an alert, which is sent four times
+
+
+class SatelliteData:
+    """What the GEO has said about one GPS satellite."""
+
+    def __init__(self) -> None:
+        self.fast: list[Fast] = []
+        self.udrei = tables.NOT_MONITORED_UDREI
+        self.udrei_ns = 0
+        # DO-229's t_u: from when the fast correction degrades.
+        self.confirmed_ns = 0
+        self.long_terms: list[LongTerm] = []
+        self.degradation: FastDegradation | None = None
+        self.covariance: Covariance | None = None
+
+    def add(self, entry: "Fast | LongTerm | FastDegradation | Covariance") -> None:
+        """Entries that waited for their mask may be older than what is held."""
+        if isinstance(entry, Fast):
+            if entry.sent_ns > self.udrei_ns:
+                self.fast = [entry] + self.fast[: _KEPT_FAST - 1]
+                self.confirmed_ns = entry.sent_ns
+                self._set_udrei(entry.udrei, entry.sent_ns)
+        elif isinstance(entry, LongTerm):
+            if not self.long_terms or entry.sent_ns >= self.long_terms[0].sent_ns:
+                others = [held for held in self.long_terms if held.iode != entry.iode]
+                self.long_terms = [entry] + others[:1]
+        elif isinstance(entry, FastDegradation):
+            self.degradation = entry
+        else:
+            self.covariance = entry
+
+    def add_integrity(self, sent_ns: int, iodf: int, udrei: int) -> None:
+        """From MT6, which counts only for the fast correction in use, or as an alert."""
+        if iodf == tables.ALERT_IODF:
+            self._set_udrei(udrei, sent_ns)
+        elif self.fast and iodf == self.fast[0].iodf:
+            self.confirmed_ns = sent_ns
+            self._set_udrei(udrei, sent_ns)
+
+    def earlier_fast(self, timeout_ns: int) -> "Fast | None":
+        """The correction to take the range rate from. Alerts come 1 s apart, too close for it."""
+        if len(self.fast) < 2:
+            return None
+        newest, earlier = self.fast[0], self.fast[1]
+        if tables.ALERT_IODF in (newest.iodf, earlier.iodf):
+            ideal_ns = newest.sent_ns - timeout_ns // 2
+            # The quarter second settles a tie for the more recent one.
+            earlier = min(self.fast[1:], key=lambda f: abs(f.sent_ns - ideal_ns - SECOND // 4))
+        return earlier if newest.sent_ns - earlier.sent_ns <= timeout_ns else None
+
+    def _set_udrei(self, udrei: int, sent_ns: int) -> None:
+        self.udrei, self.udrei_ns = udrei, sent_ns
+        if udrei >= tables.NOT_MONITORED_UDREI:
+            self.fast = []
+
+
+class Regions:
+    """MT27: the factor on UDRE that depends on where the user is."""
+
+    def __init__(self) -> None:
+        self._whole: list[ServiceRegions] = []
+        self._collecting: dict[int, ServiceRegions] = {}
+
+    def add(self, message: ServiceRegions) -> None:
+        if any(held.iods != message.iods for held in self._collecting.values()):
+            self._collecting = {}
+        self._collecting[message.number] = message
+        if len(self._collecting) >= message.message_count:
+            self._whole = list(self._collecting.values())
+
+    def delta_udre(self, time_ns: int, lat: int, lon: int) -> "int | None":
+        """A ratio, or None without MT27. While a new set comes in, the larger of old and new."""
+        since_ns = time_ns - TRANSIT_NS - tables.REGION_TIMEOUT_NS
+        indicators = [
+            _indicator(messages, lat, lon)
+            for messages in (self._whole, list(self._collecting.values()))
+            if messages and min([message.sent_ns for message in messages]) >= since_ns
+        ]
+        return tables.DELTA_UDRE_PERCENT[max(indicators)] * ONE // 100 if indicators else None
+
+
+def _indicator(messages: list[ServiceRegions], lat: int, lon: int) -> int:
+    inside = [
+        (-message.priority, message.inside)
+        for message in messages
+        if any(_contains(region, lat, lon) for region in message.regions)
+    ]
+    return min(inside)[1] if inside else max([message.outside for message in messages])
+
+
+def _contains(region: list[int], lat: int, lon: int) -> bool:
+    """Degrees as ratios. A triangle's third corner is (lat1, lon2)."""
+    lat1, lon1, lat2, lon2, is_box = region
+    if not (
+        min(lat1, lat2) * ONE <= lat <= max(lat1, lat2) * ONE
+        and min(lon1, lon2) * ONE <= lon <= max(lon1, lon2) * ONE
+    ):
+        return False
+    rise, run = abs(lat - lat1 * ONE), abs(lon - lon1 * ONE)
+    return bool(is_box) or rise * abs(lon2 - lon1) <= run * abs(lat2 - lat1)
+
+
 if TYPE_CHECKING:
     from collections.abc import Sequence
 

@@ -5,47 +5,37 @@ time-outs. It is *protected* when it also meets every condition for an approach 
 guidance. Without the grid it is neither, so a provider heard outside its area changes nothing.
 """
 
-from tribar.core.decode.sbas_block import TRANSIT_NS
+from tribar.core.compat import Record
+from tribar.core.decode.navigation import TRANSIT_NS
 from tribar.core.fixed.units import SECOND, degrees
-from tribar.core.navigation.orbit import Orbit
+from tribar.core.navigation.ephemeris import Orbit
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.sbas import tables
-from tribar.core.sbas.cell_delays import CellDelays
-from tribar.core.sbas.geo import Geo
+from tribar.core.sbas.geo import Geo, SatelliteData
+from tribar.core.sbas.grid import CellDelays, Point
 from tribar.core.sbas.messages import Covariance, Fast, FastDegradation, LongTerm
-from tribar.core.sbas.pierce_point import PiercePoint
-from tribar.core.sbas.satellite import SatelliteData
 
 DO_NOT_USE = "SBAS says not to use the satellite"
 
 _MIN_APPROACH_ELEVATION = degrees(5)
 
 
-class MessageSet:
-    """The messages that hold for one satellite. `unprotected` gives the reason, if so.
+class MessageSet(Record):
+    """The messages that hold for one satellite.
 
     `earlier` is the fast correction that gives the range rate. With `is_overdue`, the corrections
     have passed the time-outs of an approach.
     """
 
-    def __init__(
-        self,
-        data: SatelliteData,
-        long_term: LongTerm,
-        orbit: Orbit,
-        cell: CellDelays,
-        pierce_point: PiercePoint,
-    ) -> None:
-        self.data = data
-        self.long_term = long_term
-        self.orbit = orbit
-        self.cell = cell
-        self.pierce_point = pierce_point
-        self.aging: FastDegradation | None = None
-        self.earlier: Fast | None = None
-        self.covariance: Covariance | None = None
-        self.is_overdue = False
-        self.unprotected = ""
+    data: SatelliteData
+    long_term: LongTerm
+    orbit: Orbit
+    cell: CellDelays
+    pierce_point: Point
+    aging: "FastDegradation | None"
+    earlier: "Fast | None"
+    covariance: "Covariance | None"
+    is_overdue: bool
 
 
 class MessageSelector:
@@ -70,7 +60,7 @@ class MessageSelector:
         self.unusable = self._why_unusable()
         self._unprotected = self._why_none_protected()
 
-    def select(self, prn: int, point: PiercePoint) -> "MessageSet | str":
+    def select(self, prn: int, point: Point) -> "MessageSet | str":
         """The satellite's messages, or why they do not suffice."""
         data = self._geo.satellites.get(prn)
         if data is None:
@@ -83,20 +73,32 @@ class MessageSelector:
         refusal = self._why_no_fast_correction(data, timeout_ns)
         if refusal:
             return refusal
-        cell = self._geo.grid.cell_delays(self._time_ns, point.lat, point.lon)
+        cell = self._geo.grid.cell_delays(self._time_ns, point[0], point[1])
         if cell is None:
             return "no ionosphere grid in that part of the sky"
-        reason = "waiting for long-term corrections"
+        reason, orbit = "waiting for long-term corrections", None
         for long_term in data.long_terms:  # newest first
             if long_term.sent_ns >= self._slow_since_ns:
-                orbit = self._navigation.orbit(prn, self._time_ns, long_term.iode)
-                if orbit:
-                    messages = MessageSet(data, long_term, orbit, cell, point)
-                    self._complete(messages, aging, timeout_ns)
-                    messages.unprotected = self._unprotected or self._why_unprotected(messages)
-                    return messages
                 reason = "waiting for the ephemeris that SBAS corrects"
-        return reason
+                if orbit := self._navigation.orbit(prn, self._time_ns, long_term.iode):
+                    break
+        if orbit is None:
+            return reason
+        aging, covariance = aging if self.terms else None, data.covariance
+        is_late = self._now_ns - data.fast[0].sent_ns > timeout_ns
+        return MessageSet(
+            data=data,
+            long_term=long_term,
+            orbit=orbit,
+            cell=cell,
+            pierce_point=point,
+            aging=aging,
+            earlier=self._earlier_fast(data, timeout_ns) if aging and aging.indicator else None,
+            covariance=covariance
+            if covariance and covariance.sent_ns >= self._slow_since_ns
+            else None,
+            is_overdue=is_late or long_term.sent_ns < self._timely_since_ns,
+        )
 
     def _why_unusable(self) -> str:
         geo = self._geo
@@ -128,26 +130,17 @@ class MessageSelector:
             return "waiting for fast corrections"
         return "" if data.fast[0].iodp in self._iodps else "waiting for the satellite mask"
 
-    def _complete(
-        self, messages: MessageSet, aging: "FastDegradation | None", timeout_ns: int
-    ) -> None:
-        data = messages.data
-        if data.covariance and data.covariance.sent_ns >= self._slow_since_ns:
-            messages.covariance = data.covariance
-        if self.terms is None or aging is None:
-            return
-        messages.aging, sent_ns = aging, data.fast[0].sent_ns
-        earlier = data.earlier_fast(timeout_ns) if aging.indicator else None
-        if earlier and self._time_ns - sent_ns - SECOND <= 8 * (sent_ns - earlier.sent_ns):
-            messages.earlier = earlier
-        messages.is_overdue = (
-            self._now_ns - sent_ns > timeout_ns
-            or messages.long_term.sent_ns < self._timely_since_ns
-        )
+    def _earlier_fast(self, data: SatelliteData, timeout_ns: int) -> "Fast | None":
+        """None if the range rate would have to reach over eight times its own interval."""
+        earlier, sent_ns = data.earlier_fast(timeout_ns), data.fast[0].sent_ns
+        is_near = earlier and self._time_ns - sent_ns - SECOND <= 8 * (sent_ns - earlier.sent_ns)
+        return earlier if is_near else None
 
-    def _why_unprotected(self, messages: MessageSet) -> str:
+    def why_unprotected(self, messages: MessageSet, elevation: int) -> str:
+        if self._unprotected:
+            return self._unprotected
         aging, since_ns = messages.aging, self._approach_since_ns
-        if messages.pierce_point.elevation < _MIN_APPROACH_ELEVATION:
+        if elevation < _MIN_APPROACH_ELEVATION:
             return "below 5 degrees"
         if messages.cell.oldest_ns <= self._geo.type_0_ns:
             return "the ionosphere grid dates from test mode"

@@ -1,76 +1,92 @@
 """What each GEO can correct at one instant, and the choice of one GEO for each provider."""
 
+from tribar.core.compat import Record
 from tribar.core.fix import GeoStatus
 from tribar.core.geodesy import Place
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.sbas.corrections import Corrector
 from tribar.core.sbas.geo import Geo
-from tribar.core.sbas.pierce_point import PiercePoint
+from tribar.core.sbas.grid import Grid, Point
 from tribar.core.sbas.selection import MessageSelector, MessageSet
 from tribar.core.sbas.tables import provider_name
 
 MIN_SATELLITES = 4
 
 
-class GeoService:
+class GeoService(Record):
     """`selected` holds the GPS satellites that it corrects. `reasons`: why one is not protected."""
 
-    def __init__(
-        self,
-        geo: Geo,
-        provider_id: "int | None",
-        navigation: NavigationStore,
-        points: dict[int, PiercePoint],
-        time_ns: int,
-        place: Place,
-    ) -> None:
-        selector = MessageSelector(geo, navigation, time_ns)
-        self.prn = prn = geo.prn
-        self.provider_id = provider_id
-        self.selected: dict[int, MessageSet] = {}
-        self.protected: list[int] = []
-        self.reasons: dict[int, str] = {}
-        self.corrector = Corrector(geo, selector.terms, time_ns, place)
-        self._grid, self._time_ns, self._unusable = geo.grid, time_ns, selector.unusable
-        for satellite, point in points.items():
-            outcome = selector.unusable or selector.select(satellite, point)
-            if isinstance(outcome, str):
-                self.reasons[satellite] = outcome
-                continue
-            self.selected[satellite] = outcome
-            if outcome.unprotected:
-                self.reasons[satellite] = outcome.unprotected
-            else:
-                self.protected.append(satellite)
-        self.status = GeoStatus(
-            prn=prn,
-            provider=provider_name(self.provider_id),
-            test_mode=geo.in_test_mode(time_ns),
-            corrected=len(self.selected),
-            protected=len(self.protected),
-            refused_blocks=geo.refused_blocks,
-            position_um=geo.position_um,
-            reason=self._shortfall(),
-        )
+    prn: int
+    provider_id: "int | None"
+    time_ns: int
+    selected: dict[int, MessageSet]
+    protected: list[int]
+    reasons: dict[int, str]
+    status: GeoStatus
+    corrector: Corrector
+    grid: "Grid | None"  # unless the GEO is not to be used
 
-    def vertical_delay_um(self, point: PiercePoint) -> "tuple[int, int] | None":
+    def vertical_delay_um(self, point: Point) -> "tuple[int, int] | None":
         """And its variance, for a satellite of any system. None where the grid does not serve."""
-        cell = self._grid.cell_delays(self._time_ns, point.lat, point.lon)
-        return self.corrector.vertical_um(cell, point) if cell and not self._unusable else None
+        cell = self.grid.cell_delays(self.time_ns, point[0], point[1]) if self.grid else None
+        return self.corrector.vertical_um(cell, point) if cell else None
 
     def merit(self) -> tuple[int, int, bool, int]:
         protected = len(self.protected) if len(self.protected) >= MIN_SATELLITES else 0
-        return protected, len(self.selected), not self._unusable, -self.prn
+        return protected, len(self.selected), self.grid is not None, -self.prn
 
-    def _shortfall(self) -> str:
-        if len(self.protected) >= MIN_SATELLITES:
-            return ""
-        reasons = sorted(self.reasons.values())
-        if self._unusable or not reasons:
-            return self._unusable or "too few satellites"
-        commonest = max(reasons, key=reasons.count)
-        tracked = len(self.protected) + len(reasons)
-        return f"{len(self.protected)} of {tracked} satellites usable: {commonest}"
+
+def geo_service(
+    geo: Geo,
+    provider_id: "int | None",
+    navigation: NavigationStore,
+    satellites: dict[int, tuple[Point, int]],
+    time_ns: int,
+    place: Place,
+) -> GeoService:
+    """`satellites` has each one's pierce point and elevation, by PRN."""
+    selector = MessageSelector(geo, navigation, time_ns)
+    selected, protected, reasons = {}, [], {}
+    for prn, (point, elevation) in satellites.items():
+        outcome = selector.unusable or selector.select(prn, point)
+        if isinstance(outcome, str):
+            reasons[prn] = outcome
+            continue
+        selected[prn] = outcome
+        if reason := selector.why_unprotected(outcome, elevation):
+            reasons[prn] = reason
+        else:
+            protected.append(prn)
+    status = GeoStatus(
+        prn=geo.prn,
+        provider=provider_name(provider_id),
+        test_mode=geo.in_test_mode(time_ns),
+        corrected=len(selected),
+        protected=len(protected),
+        refused_blocks=geo.refused_blocks,
+        position_um=geo.position_um,
+        reason=selector.unusable or _shortfall(len(protected), sorted(reasons.values())),
+    )
+    return GeoService(
+        prn=geo.prn,
+        provider_id=provider_id,
+        time_ns=time_ns,
+        selected=selected,
+        protected=protected,
+        reasons=reasons,
+        status=status,
+        corrector=Corrector(geo, selector.terms, time_ns, place),
+        grid=None if selector.unusable else geo.grid,
+    )
+
+
+def _shortfall(protected: int, reasons: list[str]) -> str:
+    if protected >= MIN_SATELLITES:
+        return ""
+    if not reasons:
+        return "too few satellites"
+    commonest = max(reasons, key=reasons.count)
+    return f"{protected} of {protected + len(reasons)} satellites usable: {commonest}"
 
 
 def best_per_provider(services: list[GeoService]) -> list[GeoService]:

@@ -1,0 +1,107 @@
+"""Two antennas as they are mounted, and the vehicle's heading and pitch from their baseline.
+
+    heading = atan2(east, north) of the forward axis      sigma = the baseline's, across it / length
+
+Two antennas cannot see a rotation about the line between them. Where that line is not the vehicle's
+forward axis, such a rotation moves the heading, whose standard deviation allows for it. The direction
+of travel plays no part, since aircraft crab and cars reverse.
+"""
+
+import math
+
+from tribar.core.config import LONGEST_UM, SHORTEST_UM
+from tribar.core.fix import Attitude
+from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, TURN
+from tribar.core.fixed.vectors import Vector, dot, horizontal_length, length, scale, subtract
+
+_IN_LINE_UM = 5 * MILLIMETRE
+_MAX_SIGMA = math.radians(2)
+# One sigma of a tilt that is not measured, and of an aircraft's roll.
+_TILT, _BANK = math.radians(5), math.radians(15)
+_MAX_ROLL_SINE = 0.75
+_ALONG = 0.1  # the sine of the angle up to which a pair gives the pitch
+
+
+class AntennaPair:
+    """`third` is the antenna on their line that is nearest its middle, if any, and `fraction` its
+    place, from 0 at `start` to 1 at `end`.
+
+    `merit_um` ranks the pairs, and is not positive for one that can give no heading. `across` is
+    the sine of the angle between the pair and the forward axis.
+    """
+
+    def __init__(
+        self, offsets_um: tuple[Vector, ...], start: int, end: int, airborne: bool
+    ) -> None:
+        if offsets_um[end] < offsets_um[start]:
+            start, end = end, start
+        self.start, self.end = start, end
+        ahead_um, _, up_um = line_um = subtract(offsets_um[end], offsets_um[start])
+        level_um = horizontal_length(line_um) or 1
+        self.length_m, self.up_m = length(line_um) / METRE, up_um / METRE
+        self._ahead, self.across, self._slope = [um / level_um for um in line_um]
+        self._roll = _BANK if airborne else _TILT
+        self.merit_um = 0
+        if level_um >= SHORTEST_UM and length(line_um) <= LONGEST_UM:
+            self.merit_um = (3 * level_um + ahead_um) // 4 - 2 * abs(up_um)
+        self.third: int | None = None
+        self.fraction = 0.0
+        for k, offset_um in enumerate(offsets_um):
+            arm_um = subtract(offset_um, offsets_um[start])
+            part, whole = dot(line_um, arm_um), dot(line_um, line_um) or 1
+            is_in_line = length(subtract(arm_um, scale(line_um, part, whole))) <= _IN_LINE_UM
+            if is_in_line and abs(part / whole - 0.5) < abs(self.fraction - 0.5):
+                self.third, self.fraction = k, part / whole
+
+    def attitude(self, vector_m: list[float], covariance: list[float]) -> "Attitude | None":
+        """None if the heading is too uncertain."""
+        level_m, length_m = _length(*vector_m[:2]) or 1e-6, _length(*vector_m) or 1e-6
+        east, north, slope = [each / level_m for each in vector_m]
+        tilt = math.atan(slope) - math.atan(self._slope)
+        # The forward axis, if the vehicle has tilted along the pair and not about it.
+        level, ahead, across = math.cos(tilt), self._ahead, self.across
+        forward = (
+            east * level * ahead - north * across,
+            north * level * ahead + east * across,
+            math.sin(tilt) * ahead,
+        )
+        sigma = _length(
+            _sigma_m(covariance, north, -east, 0) / level_m, self._unseen(math.sin(tilt))
+        )
+        if not sigma <= _MAX_SIGMA:
+            return None
+        pitch = pitch_sigma = None
+        if abs(across) <= _ALONG:
+            above_m = _sigma_m(covariance, -east * slope, -north * slope, 1) * level_m / length_m
+            pitch = _angle(math.atan2(forward[2], _length(*forward[:2])))
+            pitch_sigma = _angle(_length(above_m / length_m, self._roll * across))
+        return Attitude(
+            forward=(round(forward[0] * ONE), round(forward[1] * ONE), round(forward[2] * ONE)),
+            heading=_angle(math.atan2(forward[0], forward[1])) % TURN,
+            pitch=pitch,
+            heading_sigma=_angle(sigma),
+            pitch_sigma=pitch_sigma,
+        )
+
+    def _unseen(self, tilt_sine: float) -> float:
+        """Radians of heading, from a rotation about the pair."""
+        across = abs(self.across)
+        roll = min(_MAX_ROLL_SINE, abs(tilt_sine) / (across or 1e-9))  # if all of the tilt is roll
+        by_pitch = _TILT * tilt_sine * across * across
+        by_roll = self._ahead * across * (roll * roll + _TILT * _TILT) / 2
+        return _length(self._roll * self._slope, by_pitch, by_roll)
+
+
+def _length(x: float, y: float, z: float = 0) -> float:
+    return math.sqrt(x * x + y * y + z * z)
+
+
+def _sigma_m(covariance: list[float], x: float, y: float, z: float) -> float:
+    xx, xy, xz, _, yy, yz, _, _, zz = covariance
+    return math.sqrt(
+        abs(xx * x * x + yy * y * y + zz * z * z + 2 * (xy * x * y + xz * x * z + yz * y * z))
+    )
+
+
+def _angle(radians: float) -> int:
+    return round(radians / (2 * math.pi) * TURN)

@@ -1,0 +1,102 @@
+"""Least squares in integers for an offset and one clock, with fault detection and exclusion (RAIM).
+
+    z = clock - e . x + noise        chi-square = sum(residual^2 / variance)
+
+The clock is eliminated exactly, so the 3x3 that remains is solved without rounding. A chi-square
+beyond its limit is a fault. Satellites are then left out in turn, until the rest pass the test.
+"""
+
+from tribar.core.compat import TYPE_CHECKING, Record
+from tribar.core.fixed.units import BITS, METRE, ratio
+from tribar.core.fixed.vectors import (
+    Estimate,
+    Vector,
+    chi_square_limit,
+    dot,
+    inverse,
+    matrix_scale,
+    scale,
+    times,
+    trace,
+)
+
+if TYPE_CHECKING:
+    Row = tuple[int, Vector, int, int]  # PRN, line of sight, observed minus computed, variance
+else:
+    Row = tuple
+
+UNKNOWNS = 4
+# One spare satellite shows some faults only, and never which satellite has them.
+CHECKING_REDUNDANCY = 2
+_MAX_EXCLUSIONS = 3
+_MAX_VARIANCE_UM2 = (1_000 * METRE) ** 2
+# Short integers are quick. These bits are ample for weights, and for offsets of kilometres.
+_WEIGHT_BITS, _DIRECTION_BITS = 28, 29
+_DROPPED_BITS = BITS - _DIRECTION_BITS
+
+
+class Fit(Record):
+    rows: list[Row]
+    estimate: Estimate
+    chi_square: int  # as a ratio
+
+    def is_consistent(self) -> bool:
+        redundancy = len(self.rows) - UNKNOWNS
+        return redundancy == 0 or self.chi_square <= chi_square_limit(redundancy)
+
+    def prns(self) -> set[int]:
+        return {row[0] for row in self.rows}
+
+
+def fit(rows: list[Row]) -> "Fit | None":
+    """None if the satellites are too few, or lie so that they fix no position."""
+    if len(rows) < UNKNOWNS:
+        return None
+    unit_um2, first_um = min([row[3] for row in rows]) << _WEIGHT_BITS, rows[0][2]
+    # Weighted sums of the line of sight (x, y, z), of the range r, and of their products.
+    sw = sx = sy = sz = sr = sxx = sxy = sxz = syy = syz = szz = sxr = syr = szr = srr = 0
+    for _, (x, y, z), range_um, variance_um2 in rows:
+        x, y, z = x >> _DROPPED_BITS, y >> _DROPPED_BITS, z >> _DROPPED_BITS
+        r, w = range_um - first_um, unit_um2 // variance_um2
+        wx, wy, wz, wr = w * x, w * y, w * z, w * r
+        sw, sr, srr = sw + w, sr + wr, srr + wr * r
+        sx, sy, sz = sx + wx, sy + wy, sz + wz
+        sxx, sxy, sxz = sxx + wx * x, sxy + wx * y, sxz + wx * z
+        syy, syz, szz = syy + wy * y, syz + wy * z, szz + wz * z
+        sxr, syr, szr = sxr + wx * r, syr + wy * r, szr + wz * r
+
+    # The same about their weighted means, which takes the clock out.
+    adjugate, determinant = inverse((
+        sxx - sx * sx // sw, sxy - sx * sy // sw, sxz - sx * sz // sw,
+        syy - sy * sy // sw, syz - sy * sz // sw, szz - sz * sz // sw,
+    ))  # fmt: skip
+    if determinant <= 0:
+        return None
+    covariance = matrix_scale(adjugate, unit_um2 << 2 * _DIRECTION_BITS, determinant)
+    if not 0 < trace(covariance) < _MAX_VARIANCE_UM2:
+        return None
+    right = sx * sr // sw - sxr, sy * sr // sw - syr, sz * sr // sw - szr
+    solution = times(adjugate, right)
+    squares = srr - sr * sr // sw - dot(right, solution) // determinant
+    estimate = Estimate(scale(solution, 1 << _DIRECTION_BITS, determinant), covariance)
+    return Fit(rows=rows, estimate=estimate, chi_square=ratio(squares, unit_um2))
+
+
+def fits_without_faults(whole: "Fit | None") -> list[Fit]:
+    """The fits that pass the test with the fewest satellites left out, best first.
+
+    More than one means that the data cannot tell which satellite is to blame. No fit means that
+    there is a fault, and too few satellites to find it.
+    """
+    if whole is None or whole.is_consistent():
+        return [whole] if whole else []
+    rows = whole.rows
+    for _ in range(min(_MAX_EXCLUSIONS, len(rows) - UNKNOWNS - 1)):
+        trials = [each for k in range(len(rows)) if (each := fit(rows[:k] + rows[k + 1 :]))]
+        ranked = [trials[k] for _, k in sorted([(t.chi_square, k) for k, t in enumerate(trials)])]
+        if not ranked:
+            break
+        if ranked[0].is_consistent():
+            return [trial for trial in ranked if trial.is_consistent()]
+        rows = ranked[0].rows
+    return []

@@ -1,1 +1,0 @@
-"""The model of every range, computed once an epoch and shared by the receivers."""
