@@ -15,10 +15,10 @@ from tests.support.headings import ALL_SIGNALS, PAIR_1M_DEG, PAIR_2M_DEG, errors
 from tests.support.needs import recording
 from tests.support.truths import span_records
 from tribar.api import solve
-from tribar.core.attitude.compass import Compass
 from tribar.core.attitude.differences import single_differences
-from tribar.core.attitude.resolver import Resolver
-from tribar.core.fixed.units import METRE, ONE, SECOND, WEEK
+from tribar.core.attitude.resolver import AmbiguityResolver
+from tribar.core.bar.shape import AttitudeEstimator
+from tribar.core.fixed.units import SECOND, WEEK
 from tribar.sim import Displaced, Reradiated, Setup
 
 SEEDS = range(1, 11)
@@ -42,6 +42,7 @@ def heading() -> Iterator[str]:
         ("pair-1m", headings.pair_1m(), lambda _: PAIR_1M_DEG),
         ("pair-1m, each epoch from cold", list(headings.pair_1m_cold()), lambda _: PAIR_1M_DEG),
         ("pair-2m", headings.pair_2m(), lambda _: PAIR_2M_DEG),
+        ("pair-33cm", headings.pair_33cm(), lambda _: headings.PAIR_33CM_DEG),
         ("bar-drive", runs.bar_drive(), headings.drive_truth_deg),
     ):
         first = next(row for row in rows if row["heading_deg"] is not None)
@@ -75,48 +76,49 @@ def moving_pair() -> Iterator[str]:
         f"differences; 68 % of them fit within {np.percentile(np.abs(rests), 68):.2f} cycles"
     )
 
-    take, leaders = Resolver.take, []
+    resolve, leaders = AmbiguityResolver.resolve, []
 
-    def watched(resolver: Resolver, epoch: Any, *others: bool) -> Any:
-        valid = take(resolver, epoch, *others)
-        if epoch.pairs > 3:
-            leaders.append((epoch.time_ns % WEEK / SECOND, resolver.candidates[:1]))
+    def watched(resolver: AmbiguityResolver, differences: Any, *others: bool) -> Any:
+        valid, held = resolve(resolver, differences, *others), resolver._hypotheses
+        if differences.pairs > 3:
+            best_m = held.baselines.vector_m[:1].tolist() if held else []
+            leaders.append((differences.time_ns % WEEK / SECOND, best_m))
         return valid
 
-    with patch.object(Resolver, "take", watched):
+    with patch.object(AmbiguityResolver, "resolve", watched):
         rows = list(solve(paths, settings={"bar.offsets_m": [[0, 0, 0], arm_m.tolist()]}))
     yield "heading " + summary(rows, errors_deg(rows, lambda r: truth_deg[round(r["gps_tow_s"])]))
-    # The compass's baseline points from the antenna that is further back to the other.
+    # The baseline points from the antenna that is further back to the other.
     arm_deg = np.degrees(np.arctan2(arm_m[1], arm_m[0])) + (180 if arm_m[0] < 0 else 0)
     errors = np.array(
         [
-            turn_deg(np.degrees(np.arctan2(*each.estimate.offset_um[:2])), truth + arm_deg)
+            turn_deg(np.degrees(np.arctan2(*each[:2])), truth + arm_deg)
             for tow_s, best in leaders
             for each in best
             if (truth := truth_deg.get(round(tow_s))) is not None
         ]
     )
     yield (
-        f"{len(leaders)} epochs have carriers to spare, and {len(errors)} of them a candidate: "
+        f"{len(leaders)} epochs have carriers to spare, and {len(errors)} of them a hypothesis: "
         f"median error {np.median(errors):.1f}°, {np.mean(errors < 15):.0%} within 15°"
     )
 
 
 def double_differences(calls: Iterable[Any], truth_deg: dict[int, float]) -> Iterator[list[float]]:
     """Cycles for each metre forward, right and up, and the cycles that were measured."""
-    for receivers, time_ns, _ in calls:
-        true_deg = truth_deg.get(round(time_ns % WEEK / SECOND))
-        if len(receivers) < 2 or true_deg is None:
+    for carriers in calls:
+        differences = single_differences(carriers, 0, 1)
+        true_deg = truth_deg.get(round(differences.time_ns % WEEK / SECOND))
+        if true_deg is None:
             continue
         sine, cosine = np.sin(np.radians(true_deg)), np.cos(np.radians(true_deg))
         to_body = np.array([[sine, cosine, 0], [cosine, -sine, 0], [0, 0, 1]])
-        differences = [e for e in single_differences(receivers[0], receivers[1]) if e.is_whole]
-        for each in differences:
-            first = next(other for other in differences if other.group == each.group)
-            if first is not each:
-                lever = to_body @ np.subtract(first.direction, each.direction) / ONE
-                cycles = (each.difference_um - first.difference_um) / each.cycle_um
-                yield [*lever * METRE / each.cycle_um, cycles % 1]
+        columns, firsts = differences.columns, dict[int, int]()
+        for j in differences.surest_first(differences.is_whole):
+            if (first := firsts.setdefault(columns.by_carrier.of_column[j], j)) != j:
+                lever = to_body @ (differences.direction[:, first] - differences.direction[:, j])
+                length_m = differences.difference_m[j] - differences.difference_m[first]
+                yield [*lever / columns.wavelength_m[j], length_m / columns.wavelength_m[j] % 1]
 
 
 def place_m(levers: Floats, cycles: Floats) -> tuple[Floats, Floats]:
@@ -147,11 +149,11 @@ def bar_faults() -> Iterator[str]:
 
 def heading_time() -> Iterator[str]:
     """The heading's share of the engine's time, and its time in an epoch"""
-    take, spent_s = Compass.take, []
+    measure, spent_s = AttitudeEstimator.measure, []
 
-    def timed(compass: Compass, *arguments: Any) -> Any:
+    def timed(estimator: AttitudeEstimator, *arguments: Any) -> Any:
         start_s = time.process_time()
-        check = take(compass, *arguments)
+        check = measure(estimator, *arguments)
         spent_s.append(time.process_time() - start_s)
         return check
 
@@ -161,7 +163,7 @@ def heading_time() -> Iterator[str]:
     ):
         spent_s.clear()
         start_s = time.process_time()
-        with patch.object(Compass, "take", timed):
+        with patch.object(AttitudeEstimator, "measure", timed):
             run()
         share = sum(spent_s) / (time.process_time() - start_s)
         mean_ms, slow_ms = 1000 * np.mean(spent_s), 1000 * np.percentile(spent_s, 99)

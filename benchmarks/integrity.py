@@ -95,7 +95,7 @@ def monitor() -> Iterator[str]:
 
 def fixed_point() -> Iterator[str]:
     """From the float64 model (simulated)"""
-    worst_mm = 1000 * np.max([rounding.worst_differences_m(*c) for c in rounding.CASES], axis=0)
+    worst_mm = 1000 * np.max([rounding.worst_differences(*c) for c in rounding.CASES], axis=0)
     yield "at most: snapshot {:.2f} mm, position filter {:.2f}, biases {:.2f}".format(*worst_mm)
 
 

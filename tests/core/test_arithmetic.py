@@ -10,17 +10,17 @@ from pytest import approx
 
 from tests.support import earth, float_ranges
 from tests.support.float_model import kalman, least_squares
-from tribar.core.arrays import dilutions
-from tribar.core.bar.weights import weights_for_origin
+from tribar.core.bar.fusion import weights_for_origin
 from tribar.core.fixed import elementary
-from tribar.core.fixed.vectors import chi_square_limit
-from tribar.core.fixed.vectors import Estimate
 from tribar.core.fixed.units import DAY, ONE, SECOND, TURN
+from tribar.core.fixed.vectors import Estimate, chi_square_limit
 from tribar.core.geodesy import Place
 from tribar.core.gpstime import day_of_year, known_leap_seconds
-from tribar.core.integrity.least_squares import fit, fits_without_faults
 from tribar.core.integrity.levels import ProtectionLevels, protection_levels
-from tribar.core.sky import troposphere
+from tribar.core.integrity.raim import fit, fits_without_faults
+from tribar.core.kalman import updated
+from tribar.core.least_squares import dilutions
+from tribar.core.navigation import atmosphere
 
 GPS_EPOCH = date(1980, 1, 6)
 
@@ -83,11 +83,11 @@ def test_leap_seconds_fall_on_the_iers_dates():
 
 def test_troposphere_gives_the_published_check_values():
     day_28_ns = (date(2025, 1, 28) - GPS_EPOCH).days * DAY
-    zenith_m = troposphere.zenith_delay_um(place(45, 0, 0), day_28_ns) / 1e6
+    zenith_m = atmosphere.zenith_delay_um(place(45, 0, 0), day_28_ns) / 1e6
     assert zenith_m == approx(2.3178 + 0.0616, abs=1e-4)
     for degrees, factor in ((5, 10.218), (2, float_ranges.mapping(math.radians(2)) * 1.06)):
         elevation = degrees * TURN // 360
-        ours = troposphere.mapping(elementary.sin_cos(elevation)[0], elevation)
+        ours = atmosphere.mapping(elementary.sin_cos(elevation)[0], elevation)
         assert ours / ONE == approx(factor, abs=1e-3)
 
 
@@ -108,8 +108,8 @@ def test_least_squares_agrees_with_numpy():
     for count in range(5, 33):
         rows = random_rows(rng, count)
         offset, covariance = least_squares([(np.divide(d, ONE), r, v) for _, d, r, v in rows])
-        assert fit(rows).offset == approx(offset, abs=10)
-        assert fit(rows).covariance == approx(packed(covariance), rel=1e-4, abs=1e6)
+        assert fit(rows).estimate.offset_um == approx(offset, abs=10)
+        assert fit(rows).estimate.covariance == approx(packed(covariance), rel=1e-4, abs=1e6)
 
 
 def test_satellites_on_one_cone_or_too_few_give_no_position():
@@ -122,7 +122,7 @@ def test_satellites_on_one_cone_or_too_few_give_no_position():
 def test_the_residual_test_finds_the_faulty_satellites_or_gives_up(count, faulty):
     rows = random_rows(np.random.default_rng(5), count)
     rows = [(k, d, r + (200 + 90 * k) * 10**6 * (k in faulty), v) for k, d, r, v in rows]
-    left_out = [set(range(count)) - {row[0] for row in f.rows} for f in fits_without_faults(rows)]
+    left_out = [set(range(count)) - f.prns() for f in fits_without_faults(fit(rows))]
     assert left_out == ([faulty] if count > 5 else [])
 
 
@@ -131,7 +131,9 @@ def test_the_kalman_update_agrees_with_numpy():
     for _ in range(50):
         p, r = (m @ m.T + 1e10 * np.eye(3) for m in rng.normal(0, 1e6, (2, 3, 3)))
         x, z = rng.integers(-1e7, 1e7, (2, 3))
-        ours = Estimate(tuple(x.tolist()), packed(p)).joined(Estimate(tuple(z.tolist()), packed(r)))
+        ours = updated(
+            Estimate(tuple(x.tolist()), packed(p)), Estimate(tuple(z.tolist()), packed(r))
+        )
         state, covariance = kalman(x, p, z, r)
         assert ours.offset_um == approx(state, abs=2)
         assert ours.covariance == approx(packed(covariance), abs=100)
@@ -139,7 +141,7 @@ def test_the_kalman_update_agrees_with_numpy():
 
 def test_protection_levels_follow_the_major_axis():
     levels = protection_levels(
-        (0, 0, 0), packed(np.array([[5, 4, 0], [4, 5, 0], [0, 0, 4]]) * 1e12)
+        Estimate((0, 0, 0), packed(np.array([[5, 4, 0], [4, 5, 0], [0, 0, 4]]) * 1e12))
     )
     assert (levels.horizontal_um, levels.vertical_um) == (18_000_000, 10_660_000)
     moved = levels.moved_to((3_000_000, 4_000_000, -2_000_000))
@@ -173,6 +175,8 @@ def test_weights_reach_offset_zero(forward_m, weights):
 
 
 def test_three_satellites_have_no_dop():
-    directions = [row[1] for row in random_rows(np.random.default_rng(7), 4)]
+    directions = [
+        tuple(x / ONE for x in row[1]) for row in random_rows(np.random.default_rng(7), 4)
+    ]
     assert dilutions(directions)
     assert dilutions(directions[:3]) is None

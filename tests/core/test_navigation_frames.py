@@ -21,12 +21,12 @@ from tests.support.frames import (
     words_of,
 )
 from tests.support.needs import recording
-from tribar.core.decode.navigation import navigation_data
 from tribar.core.decode.records import Subframe
 from tribar.core.decode.stream import StreamDecoder
+from tribar.core.decode.ubx import navigation_data
 from tribar.core.fixed.units import HOUR, SECOND
-from tribar.core.navigation.frames import Assembler
 from tribar.core.navigation.ephemeris import Ephemeris
+from tribar.core.navigation.frames import Assembler
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.signals import BEIDOU, BEIDOU_B1I, GALILEO, SYSTEM_OF, satellite_name
 from tribar.formats.rinex_navigation import read_navigation
@@ -233,7 +233,10 @@ def test_the_carriers_of_beidous_geos_get_convbins_half_cycle(tmp_path):
     (tmp_path / "a.ubx").write_bytes(data := rawx(1, records) + rawx(2, records))
     run("convbin", "-v", "3.04", "-o", tmp_path / "a.obs", tmp_path / "a.ubx")
     ours, theirs = (
-        {prn: each[BEIDOU_B1I].carrier_um for prn, each in next(iter(epochs)).observations.items()}
+        {
+            n: s[BEIDOU_B1I].carrier_m * 1e6
+            for n, s in next(iter(epochs)).observations.by_satellite().items()
+        }
         for epochs in (StreamDecoder().feed(data), read_epochs(tmp_path / "a.obs"))
     )
     assert ours == approx(theirs, abs=2)

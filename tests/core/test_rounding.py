@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from tribar.core.fixed.covariance import NumpyCovariance, PlainCovariance
 
 from tests.support.rounding import CASES, worst_differences_m
-from tribar.core.fixed.covariance import NumpyCovariance, PlainCovariance
 
 
 @pytest.mark.parametrize(("lat_deg", "lon_deg", "height_m", "speed_mps"), CASES)

@@ -7,8 +7,8 @@ from pytest import approx
 
 from tests.support import blocks
 from tribar.core.fixed.units import SECOND
-from tribar.core.sbas.grid import band_points
 from tribar.core.sbas.geo import Geo
+from tribar.core.sbas.grid import band_points
 
 NE, NW, SW, SE = (50, 15), (50, 10), (45, 10), (45, 15)
 SQUARE = {NE: (32, 3), NW: (24, 3), SW: (8, 3), SE: (16, 3)}  # 4, 3, 1 and 2 m

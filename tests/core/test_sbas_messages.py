@@ -8,20 +8,19 @@ from pytest import approx
 from tests.support import blocks
 from tests.support.blocks import vertical_delay
 from tests.support.needs import recording
-from tests.support.runs import Simulated
+from tests.support.runs import Simulated, results_of
 from tribar.analysis.sbas_survey import survey
 from tribar.core.broadcast import Broadcast
-from tribar.core.decode.bits import Bits
-from tribar.core.decode.bits import crc24q
-from tribar.core.decode.records import SbasBlock
+from tribar.core.decode.bits import Bits, crc24q
 from tribar.core.decode.navigation import TRANSIT_NS, checked_data
+from tribar.core.decode.records import SbasBlock
 from tribar.core.fixed.units import ONE, SECOND, TURN
 from tribar.core.geodesy import Place
+from tribar.core.integrity.range_model import sbas_correction
 from tribar.core.sbas import messages
-from tribar.core.sbas.geo import Geo
-from tribar.core.sbas.geo import Regions
-from tribar.core.sbas.service import GeoService
-from tribar.core.sky.corrected import CorrectedRange
+from tribar.core.sbas.geo import Geo, Regions
+from tribar.core.sbas.grid import pierce_point
+from tribar.core.sbas.service import geo_service
 from tribar.formats.sbas_files import read_blocks
 from tribar.sim import Setup
 
@@ -151,18 +150,25 @@ def test_service_regions_by_priority_shape_and_issue():
 
 
 def test_random_blocks_of_every_type_never_raise():
-    solver = Simulated(Setup(duration_s=60)).solver
-    sky, broadcast, rng = solver.sky, solver.broadcast, random.Random(7)
+    with results_of("solve_spp") as spps:
+        broadcast = Simulated(Setup(duration_s=60)).engine.broadcast
+    sky, rng = spps[-1].sky, random.Random(7)
     kinds = [0, 1, 2, 3, 4, 5, 6, 7, 9, 10, 17, 18, 24, 25, 26, 27, 28, 63]
-    corrected, points = 0, {prn: sky.pierce_point(prn) for prn in sky.satellites}
+    corrected, points = (
+        0,
+        {
+            prn: (pierce_point(sky.place, los.direction), los.elevation.angle)
+            for prn, los in sky.satellites.items()
+        },
+    )
     for second in range(1500):
         data = bytes([0x53, rng.choice(kinds) << 2 | rng.randrange(4)]) + rng.randbytes(27)
         now_ns = sky.time_ns + second * SECOND // 4
         broadcast.add([SbasBlock(136, now_ns - SECOND, data)], now_ns)
-        service = GeoService(
+        service = geo_service(
             broadcast.geos[136], None, broadcast.navigation, points, now_ns, sky.place
         )
         for prn, chosen in service.selected.items():
-            CorrectedRange(service.corrector, chosen, sky.satellites[prn], now_ns, sky.place)
+            sbas_correction(service.corrector, chosen, sky.satellites[prn], now_ns, sky.place)
             corrected += 1
     assert corrected > 1000

@@ -8,14 +8,14 @@ import pytest
 from pytest import approx
 
 from tests.support import blocks as b
-from tests.support.runs import Simulated
+from tests.support.runs import Simulated, results_of
 from tribar.core.fixed.units import ONE, SECOND
+from tribar.core.integrity.range_model import sbas_correction
 from tribar.core.navigation.store import NavigationStore
-from tribar.core.sbas.grid import band_points
 from tribar.core.sbas.corrections import Corrector
 from tribar.core.sbas.geo import Geo
+from tribar.core.sbas.grid import band_points, pierce_point
 from tribar.core.sbas.selection import DO_NOT_USE, MessageSelector
-from tribar.core.sky.corrected import CorrectedRange
 from tribar.sim import Setup
 
 SIGMA_UDRE_M = 0.8315**0.5
@@ -25,15 +25,17 @@ IODE = 0
 
 @cache
 def scene():
-    sky = Simulated(Setup(duration_s=40)).solver.sky
-    prn = max(sky.satellites, key=lambda prn: sky.satellites[prn].elevation)
-    return prn, sky.satellites[prn], sky.place, sky.pierce_point(prn)
+    with results_of("solve_spp") as spps:
+        Simulated(Setup(duration_s=40))
+    sky = spps[-1].sky
+    prn, los = max(sky.satellites.items(), key=lambda item: item[1].direction[2])
+    return prn, los, sky.place, pierce_point(sky.place, los.direction)
 
 
 def slow_blocks(second, rss=0):
     """Everything but fast corrections, in the six seconds up to this one."""
     prn, _, _, point = scene()
-    lat, lon = point.lat / ONE, point.lon / ONE
+    lat, lon = point[0] / ONE, point[1] / ONE
     near = [n for n, p in enumerate(band_points(4), 1) if max(abs(p[0] - lat), abs(p[1] - lon)) < 5]
     return [
         b.prn_mask(second - 5, [prn]),
@@ -63,14 +65,16 @@ def outcome(second, blocks, iodes=(IODE,), lost=()):
     messages = selector.unusable or selector.select(prn, point)
     if isinstance(messages, str):
         return messages
-    correction = CorrectedRange(
+    correction = sbas_correction(
         Corrector(geo, selector.terms, time_ns, place), messages, los, time_ns, place
     )
-    return SimpleNamespace(**vars(correction), unprotected=messages.unprotected)
+    return SimpleNamespace(
+        **correction._asdict(), unprotected=selector.why_unprotected(messages, los.elevation.angle)
+    )
 
 
 def sigma_flt_m(correction, age_s):
-    ionosphere_m2 = (0.0084**0.5 + 0.001 * age_s) ** 2 * (scene()[1].obliquity / ONE) ** 2
+    ionosphere_m2 = (0.0084**0.5 + 0.001 * age_s) ** 2 * (scene()[1].elevation.obliquity / ONE) ** 2
     return (correction.variance_um2 / 1e12 - ionosphere_m2) ** 0.5
 
 
@@ -101,7 +105,7 @@ def test_after_an_alert_the_rate_comes_from_half_a_time_out_back():
 
 def test_the_long_term_correction_degrades_in_steps_and_may_add_in_squares():
     correction = outcome(214, slow_blocks(0, rss=1) + steady(210))
-    ionosphere_m2 = (0.0084 + 0.217**2) * (scene()[1].obliquity / ONE) ** 2
+    ionosphere_m2 = (0.0084 + 0.217**2) * (scene()[1].elevation.obliquity / ONE) ** 2
     expected_m2 = 0.8315 + (A_MPS2 * 5**2 / 2) ** 2 + (2 * 0.304) ** 2 + ionosphere_m2
     assert correction.variance_um2 / 1e12 == approx(expected_m2, abs=1e-4)
 

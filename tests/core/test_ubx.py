@@ -13,6 +13,7 @@ from pyubx2 import UBXReader
 from tests.support.blocks import rawx, split_frames, ubx
 from tests.support.float_model import WAVELENGTH_M
 from tests.support.needs import recording, tool
+from tests.support.signals import unbroken
 from tribar.core.config import Config
 from tribar.core.decode.records import SbasBlock
 from tribar.core.decode.stream import StreamDecoder
@@ -34,7 +35,8 @@ def decode(data):
 
 
 def on_l1(epoch):
-    return {prn: each[GPS_L1] for prn, each in epoch.observations.items() if GPS_L1 in each}
+    satellites = epoch.observations.by_satellite() if epoch.observations else {}
+    return {prn: each[GPS_L1] for prn, each in satellites.items() if GPS_L1 in each}
 
 
 def sbas_frame(word_count=8, block=REAL_BLOCK):
@@ -56,11 +58,11 @@ def test_rawx_of_a_multi_band_receiver_agrees_with_pyubx2():
         assert on_l1(epoch).keys() == expected.keys()
         for prn, ours in on_l1(epoch).items():
             field = expected[prn]
-            assert ours.code_um == approx(field["prMes"] * 1e6, abs=2)
-            assert ours.rate_um_s == approx(-field["doMes"] * WAVELENGTH_M * 1e6, abs=2)
+            assert ours.code_m == approx(field["prMes"], abs=2e-6)
+            assert ours.rate_mps == approx(-field["doMes"] * WAVELENGTH_M, abs=2e-6)
             assert ours.cn0_dbhz == field["cno"]
             if field["cpValid"]:
-                assert ours.carrier_um == approx(field["cpMes"] * WAVELENGTH_M * 1e6, abs=2)
+                assert ours.carrier_m == approx(field["cpMes"] * WAVELENGTH_M, abs=2e-6)
 
 
 @pytest.mark.parametrize("version", ["2.11", "3.04"])
@@ -74,11 +76,9 @@ def test_measurements_agree_with_convbin(name, version, tmp_path):
     for theirs in read_epochs(obs):
         for prn, ours in on_l1(epochs[round(theirs.tag_ns, -6)]).items():
             other = on_l1(theirs)[prn]
-            assert (ours.code_um, ours.rate_um_s) == approx(
-                (other.code_um, other.rate_um_s), abs=600
-            )
-            if ours.carrier_um and other.carrier_um:
-                assert ours.carrier_um == approx(other.carrier_um, abs=200)
+            assert (ours.code_m, ours.rate_mps) == approx((other.code_m, other.rate_mps), abs=6e-4)
+            if ours.carrier_m and other.carrier_m:
+                assert ours.carrier_m == approx(other.carrier_m, abs=2e-4)
                 compared += 1
     assert compared > 1000
 
@@ -141,11 +141,8 @@ def test_other_signals_and_absurd_values_are_skipped():
     records += [{"prn": 4, "code": math.nan}, {"prn": 6, "code": 1e300}, {"prn": 7, "flags": 0}]
     records += [{"prn": 8, "phase": math.inf, "doppler": math.nan}]
     (epoch,) = decode(rawx(1, records) + rawx(math.nan, [{}]) + rawx(2, [{}], week=0))
-    assert list(epoch.observations) == [1, 8]
-    assert (epoch.observations[8][GPS_L1].carrier_um, epoch.observations[8][GPS_L1].rate_um_s) == (
-        None,
-        None,
-    )
+    assert epoch.prns() == {1, 8}
+    assert (on_l1(epoch)[8].carrier_m, on_l1(epoch)[8].rate_mps) == (0, 0)
 
 
 @pytest.mark.parametrize(
@@ -158,9 +155,9 @@ def test_other_signals_and_absurd_values_are_skipped():
         ({"lock_ms": 30_000}, True),
     ],
 )
-def test_lock_changes_with_the_half_cycle_and_the_lock_time(change, slipped):
-    first, second = decode(rawx(1, [{}]) + rawx(2, [change]))
-    assert (first.observations[5][GPS_L1].lock != second.observations[5][GPS_L1].lock) == slipped
+def test_an_arc_ends_with_the_half_cycle_and_the_lock_time(change, slipped):
+    _, second = unbroken(decode(rawx(1, [{}]) + rawx(2, [change])))
+    assert ((5, GPS_L1) not in second) == slipped
 
 
 @pytest.mark.parametrize("seed", range(4))

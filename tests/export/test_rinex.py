@@ -7,11 +7,11 @@ from tests.sim.rtklib import run
 from tests.support.commands import tribar
 from tests.support.frames import for_rtklib
 from tests.support.needs import recording
-from tests.support.signals import assert_same_signals, rinex_values
+from tests.support.signals import assert_same_signals, rinex_values, unbroken
 from tribar.core.decode.records import Subframe
 from tribar.core.decode.stream import StreamDecoder
-from tribar.core.navigation.frames import Assembler
 from tribar.core.navigation.ephemeris import Ephemeris
+from tribar.core.navigation.frames import Assembler
 from tribar.core.signals import SYSTEM_NAMES, SYSTEM_OF, SYSTEMS
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_observations import read_epochs
@@ -59,23 +59,14 @@ def read_back(*paths):
 def test_tribar_reads_the_same_signals_and_slips_back(city):
     folder, epochs = city
     assert len(assert_same_signals(epochs, rinex_values(folder / "city.obs"), 0.0006)) == 8
-    locks = {}
-    for before, after in zip(epochs, read_epochs(folder / "city.obs"), strict=True):
+    read = list(read_epochs(folder / "city.obs"))
+    assert list(unbroken(read)) == list(unbroken(epochs))
+    for before, after in zip(epochs, read, strict=True):
         assert abs(before.tag_ns - after.tag_ns) <= 50
-        assert {n: set(s) for n, s in after.observations.items()} == {
-            n: set(s) for n, s in before.observations.items()
-        }
-        for prn, signals in before.observations.items():
-            for signal, one in signals.items():
-                other = after.observations[prn][signal]
-                assert abs(one.code_um - other.code_um) <= 500
-                assert abs((one.carrier_um or 0) - (other.carrier_um or 0)) <= 130
-                assert abs((one.rate_um_s or 0) - (other.rate_um_s or 0)) <= 130
-                if one.carrier_um:
-                    last_one, last_other = locks.get((prn, signal), (None, None))
-                    assert (one.lock == last_one) == (other.lock == last_other)
-                    assert one.half_cycle == other.half_cycle
-                    locks[prn, signal] = one.lock, other.lock
+        one, other = before.observations, after.observations
+        assert one.keys == other.keys
+        assert (abs(one.values - other.values)[:3].max(axis=1) <= (501e-6, 130e-6, 130e-6)).all()
+        assert not ((one.values[5] - other.values[5]) % 2 * one.values[1]).any()  # half cycles
 
 
 def test_each_system_has_a_file_with_the_ephemerides_that_were_heard(city):

@@ -80,9 +80,9 @@ def test_older_versions_give_the_signals_of_3_04(tmp_path, version):
 
 def measured(path):
     return [
-        (epoch.tag_ns, prn, signal, each.code_um, each.carrier_um, each.rate_um_s, each.cn0_dbhz)
+        (epoch.tag_ns, prn, signal, *each[:4])
         for epoch in read_epochs(path)
-        for prn, signals in epoch.observations.items()
+        for prn, signals in epoch.observations.by_satellite().items()
         for signal, each in signals.items()
     ]
 

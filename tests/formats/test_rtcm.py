@@ -15,7 +15,7 @@ from tests.support.commands import wait_for
 from tests.support.frames import BEIDOU_ID, for_rtklib
 from tests.support.needs import recording, tool
 from tests.support.rtcm import field, frame, number, payloads, with_field
-from tests.support.signals import assert_same_signals, rinex_values
+from tests.support.signals import assert_same_signals, rinex_values, unbroken
 from tribar.core import signals
 from tribar.core.fixed.units import SECOND, WEEK
 from tribar.core.navigation.ephemeris import Ephemeris
@@ -146,12 +146,12 @@ def test_a_system_that_is_split_over_several_messages(tmp_path):
     ]
     messages = encoded(b"".join(rawx(296_000 + k, records) for k in range(3)), [1127], 3, tmp_path)
     assert len(messages) == 6
-    assert [(k, len(e.observations)) for k, e in decoded(messages)] == [(1, 40), (3, 40), (5, 40)]
+    assert [(k, len(e.prns())) for k, e in decoded(messages)] == [(1, 40), (3, 40), (5, 40)]
     assert compared(messages, tmp_path).total() == 237  # str2str leaves a 64th cell empty
 
 
 def summary(found):
-    return [(k, sum(map(len, epoch.observations.values()))) for k, epoch in found]
+    return [(k, len(epoch.observations.keys)) for k, epoch in found]
 
 
 def test_an_epoch_goes_out_with_its_last_message_even_of_an_unused_system(sky):
@@ -166,7 +166,7 @@ def test_an_epoch_goes_out_with_its_last_message_even_of_an_unused_system(sky):
 def test_an_epoch_whose_last_message_is_lost_goes_out_when_the_time_changes(sky):
     messages = chosen(sky, msm(7), [1127], 8)
     found = decoded(messages[:3] + messages[4:])
-    assert [(k, max(epoch.observations) // 100) for k, epoch in found] == [(3, 3), (6, 4)]
+    assert [(k, max(epoch.prns()) // 100) for k, epoch in found] == [(3, 3), (6, 4)]
 
 
 def test_a_sender_that_ends_every_system_costs_a_part_of_the_first_epoch_only(sky):
@@ -178,8 +178,8 @@ def test_of_the_same_signal_in_several_kinds_the_finest_is_taken_without_slips(s
     def values(messages):
         return [
             {
-                (prn, n): (o.code_um, o.rate_um_s)
-                for prn, s in e.observations.items()
+                (prn, n): (o.code_m, o.rate_mps)
+                for prn, s in e.observations.by_satellite().items()
                 for n, o in s.items()
             }
             for _, e in decoded(messages)[1:]
@@ -187,8 +187,8 @@ def test_of_the_same_signal_in_several_kinds_the_finest_is_taken_without_slips(s
 
     mixed = chosen(sky, [1004, *msm(4), *msm(7)], [1004, 1124, 1127], 9 * 5)
     assert values(mixed) == values(chosen(sky, msm(7), [1127], 4 * 5))
-    locks = [epoch.observations for _, epoch in decoded(mixed)[-2:]]
-    assert all(o.lock == locks[1][prn][n].lock for prn, s in locks[0].items() for n, o in s.items())
+    epochs = [epoch for _, epoch in decoded(mixed)]
+    assert len(list(unbroken(epochs))[-1]) == (epochs[-1].observations.values[1] != 0).sum() > 80
 
 
 def same_ephemerides(messages, folder, near_ns=NEAR_NS, date=DATE):

@@ -27,12 +27,12 @@ from tests.support.runs import BAR
 from tribar.analysis.monitor.stations import read_stations
 from tribar.analysis.trip import last_minutes, summarise
 from tribar.api import TribarError, solve
-from tribar.core.decode.records import Epoch, SbasBlock, Subframe
+from tribar.core.decode.records import Epoch, Observations, SbasBlock, Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
 from tribar.core.fixed.units import WEEK
 from tribar.core.navigation.frames import Assembler
-from tribar.core.signals import GPS, SIGNALS, SYSTEM_OF, SYSTEMS
+from tribar.core.signals import GPS, KEYS_A_SATELLITE, SIGNALS, SYSTEM_OF, SYSTEMS
 from tribar.export.writing import export_to_path, export_to_stream
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
 from tribar.formats.gdl90 import gdl90_frames
@@ -138,15 +138,15 @@ def ubx_frames(script):
         streams[k] = b"".join(map(ubx.packet, messages, edited_each(payloads, script[1:])))
     engine = pickle.loads(saved)
     if choice & 2:
-        broadcast, engine = engine.solver.broadcast, Engine(engine_config(with_defaults({}), 3))
-        engine.solver.broadcast = broadcast
+        broadcast, engine = engine.broadcast, Engine(engine_config(with_defaults({}), 3))
+        vars(engine.broadcast).update(vars(broadcast))
     serve(engine, streams)
 
 
 def subframes(script):
     saved, streams, messages = drive()
     engine, frames = pickle.loads(saved), [m for m in messages if isinstance(m, Subframe)]
-    prns = sorted(engine.solver.sky.satellites)[: 1 + sum(script[:1]) % 9]
+    prns = sorted({m.prn for m in frames})[: 1 + sum(script[:1]) % 9]
     heard = b""
     for prn in prns:
         for data in edited_each([m.data for m in frames if m.prn == prn][:5], script[1:]):
@@ -169,7 +169,7 @@ def sbas_blocks(script):
     """The last blocks again, edited, in the seconds just before the next epoch."""
     saved, streams, messages = drive()
     engine, blocks = pickle.loads(saved), [m for m in messages if isinstance(m, SbasBlock)]
-    broadcast = engine.solver.broadcast
+    broadcast = engine.broadcast
     geo = broadcast.geos[blocks[0].prn]
     now_ns, geo.heard_ns = geo.heard_ns, 0
     for k, data in enumerate(edited_each([block.data for block in blocks], script)):
@@ -202,9 +202,7 @@ def serve_sky(engine, stream):
     """Every orbit that has got in is also used, whether its satellite is tracked or not."""
     serve(engine, [stream])
     now_ns = whole_sky()[2][-1].tag_ns
-    for orbit in filter(
-        None, (engine.solver.broadcast.navigation.orbit(n, now_ns) for n in SYSTEM_OF)
-    ):
+    for orbit in filter(None, (engine.broadcast.navigation.orbit(n, now_ns) for n in SYSTEM_OF)):
         assert all(abs(um) < 2**63 for pair in orbit.at(now_ns) for um in pair)
 
 
@@ -323,9 +321,9 @@ def sky_rinex():
     *_, epochs, ephemerides = whole_sky()
     pairs = [[each for each in ephemerides if each.prn in s.prns][:2] for s in SYSTEMS]
     prns = {each.prn for pair in pairs for each in pair}
-    epoch = Epoch(
-        epochs[-1].tag_ns, {n: s for n, s in epochs[-1].observations.items() if n in prns}
-    )
+    keys, values = epochs[-1].observations.keys, epochs[-1].observations.values
+    kept = [j for j, key in enumerate(keys) if key // KEYS_A_SATELLITE in prns]
+    epoch = Epoch(epochs[-1].tag_ns, Observations([keys[j] for j in kept], values[:, kept]))
     first, rest = "".join(observation_text("a", [epoch], range(len(SIGNALS)))).split("\n", 1)
     observations = f"{first}\n{'E    1   2 C1C L7Q':60}SYS / SCALE FACTOR\n{rest}"
     three = "".join(text for pair in pairs for text in navigation_text(pair, None))

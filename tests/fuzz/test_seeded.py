@@ -8,7 +8,7 @@ from tests.fuzz.targets import EDIT_BYTES, LOG, MAX_EDITS, TARGETS
 from tests.support.commands import solved_csv, tribar
 from tests.support.pages import client
 from tribar.api import solve
-from tribar.core.attitude.compass import Compass
+from tribar.core.bar.shape import AttitudeEstimator
 from tribar.core.fixed.units import SECOND, WEEK
 
 
@@ -27,16 +27,32 @@ def test_a_log_whose_schema_is_no_text_any_more(tmp_path):
     assert client(tmp_path).get("/api/logs").json["logs"][0]["rows"] is None
 
 
-def test_an_error_inside_the_solver_costs_a_cold_start_and_not_the_service(streams, monkeypatch):
-    take = Compass.take
+def failing_at(seconds, monkeypatch):
+    measure = AttitudeEstimator.measure
 
-    def failing(self, readings, time_ns, is_in_order):
-        if time_ns % WEEK == 296_010 * SECOND:
+    def failing(self, carriers, *others):
+        if carriers.residuals.sky.time_ns % WEEK // SECOND - 296_000 in seconds:
             raise ZeroDivisionError
-        return take(self, readings, time_ns, is_in_order)
+        return measure(self, carriers, *others)
 
-    monkeypatch.setattr(Compass, "take", failing)
+    monkeypatch.setattr(AttitudeEstimator, "measure", failing)
+
+
+def test_an_error_inside_the_solver_costs_one_fix_and_nothing_that_was_broadcast(
+    streams, monkeypatch
+):
+    clean = list(solve(streams))
+    failing_at({50}, monkeypatch)
     fixes = list(solve(streams))
-    assert (len(fixes), fixes[10]["mode"], fixes[10]["lat_deg"]) == (60, "none", None)
-    assert fixes[10]["reason"] == "starting afresh after an internal error: ZeroDivisionError"
+    assert (len(fixes), fixes[50]["mode"], fixes[50]["lat_deg"]) == (60, "none", None)
+    assert fixes[50]["reason"] == "starting afresh after an internal error: ZeroDivisionError"
+    assert (
+        [fix["mode"] for fix in fixes[51:]] == [fix["mode"] for fix in clean[51:]] == ["sbas"] * 9
+    )
+
+
+def test_an_error_that_comes_again_costs_the_broadcast_too(streams, monkeypatch):
+    failing_at({20, 21}, monkeypatch)
+    fixes = list(solve(streams))
+    assert fixes[22]["reason"].startswith("waiting for ephemerides")
     assert fixes[-1]["lat_deg"] is not None

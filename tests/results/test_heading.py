@@ -10,10 +10,7 @@ from tests.support.earth import rms
 from tests.support.headings import ALL_SIGNALS, PAIR_1M_DEG, PAIR_2M_DEG, errors_deg, turn_deg
 from tests.support.runs import Simulated, bar_drive
 from tribar.appliance.verdict import verdict
-from tribar.core.attitude.odds import ln
-from tribar.core.attitude.resolver import MAX_TRIALS
-from tribar.core.attitude.search import Search
-from tribar.core.fixed.units import ONE
+from tribar.core.attitude import search
 from tribar.log.events import backwards_message
 from tribar.sim import CycleSlip, Displaced, Reradiated, Setup, Silent
 from tribar.sim.routes import ROUTES, Leg, Route
@@ -60,6 +57,12 @@ def test_a_real_pair_2_m_apart_with_one_epoch_a_minute():
     assert np.percentile(errors, 95) <= 0.61
     assert errors.max() < 1.54
     assert {row["bar_fault"] for row in rows} == {""}
+
+
+def test_two_real_u_blox_receivers_33_cm_apart():
+    errors = errors_deg(headings.pair_33cm(), lambda _: headings.PAIR_33CM_DEG)
+    assert len(errors) >= 140
+    assert np.percentile(errors, 95) <= 4
 
 
 def test_a_wrong_length_is_reported_and_gives_no_wrong_heading():
@@ -169,36 +172,42 @@ def test_a_middle_antenna_that_is_set_wrongly_is_found_where_it_is():
     assert spacings_m == pytest.approx([0.5, 0.5], abs=0.01)
 
 
-def cycles_that_mimic_a_move(measurements, heading_deg):
-    """By PRN: the whole cycles that best fit a move of 0.1 m or more along the bar."""
-    directions = np.array([each.los.direction for each in measurements]) / ONE
+def cycles_that_mimic_a_move(directions, heading_deg):
+    """The whole cycles that best fit a move of 0.1 m or more along the bar."""
     moves_m = np.mgrid[-0.5:0.5:0.02, -0.5:0.5:0.02, -0.2:0.2:0.02].reshape(3, -1).T
     forward = np.array([np.sin(np.radians(heading_deg)), np.cos(np.radians(heading_deg)), 0])
     moves_m = moves_m[moves_m @ forward > 0.1]
     cycles = moves_m @ (directions[0] - directions).T / L1_CYCLE_M
     best = cycles[np.abs(cycles - cycles.round()).max(axis=1).argmin()]
     assert np.abs(best - best.round()).max() < 0.1
-    return dict(zip([each.prn for each in measurements], best.round(), strict=True))
+    return best.round()
 
 
 @pytest.mark.parametrize("receiver", [1, 2])
 def test_wrong_whole_cycles_do_not_read_as_a_moved_antenna(receiver):
     """Seven satellites slip at once, unflagged, so that they fit an antenna that is elsewhere."""
-    run, calls = headings.with_carriers(lambda: Simulated(Setup(duration_s=150)))
-    highest = sorted(calls[115][0][0], key=lambda each: -each.los.elevation)[:7]
-    cycles = cycles_that_mimic_a_move(highest, run.rows[115]["truth"].heading_deg)
-    for receivers, *_ in calls[110:]:
-        for k in receivers:
-            receivers[k] = [each for each in receivers[k] if each.prn in cycles]
+    run, carriers = headings.with_carriers(lambda: Simulated(Setup(duration_s=150)))
+    direction = carriers[-35].residuals.sky.direction
+    highest = np.argsort(-direction[2])[:7]
+    cycles = np.zeros(carriers[-35].carrier_m.shape)
+    cycles[receiver, highest] = cycles_that_mimic_a_move(
+        direction.T[highest], run.rows[115]["truth"].heading_deg
+    )
+    is_kept = np.isin(range(cycles.shape[1]), highest)
+    carriers[-40:] = [
+        each._replace(has_carrier=each.has_carrier * is_kept) for each in carriers[-40:]
+    ]
+    carriers[-35:] = [
+        each._replace(carrier_m=each.carrier_m + cycles * L1_CYCLE_M) for each in carriers[-35:]
+    ]
 
-    def slip_um(epoch, k, each):
-        return round(cycles[each.prn] * L1_CYCLE_M * 1e6) if epoch >= 115 and k == receiver else 0
-
-    rows = headings.replayed(calls, (-0.5, 0, 0.5), slip_um)
-    rows = [own | {"truth": row["truth"]} for own, row in zip(rows, run.rows, strict=True)]
+    rows = headings.replayed(carriers, (-0.5, 0, 0.5))
+    rows = [
+        own | {"truth": row["truth"]} for own, row in zip(rows, run.rows[-len(rows) :], strict=True)
+    ]
     assert {row["bar_fault"] for row in rows} == {""}
     assert errors_deg(rows).max() < 2
-    assert len(errors_deg(rows[125:])) == 25
+    assert len(errors_deg(rows[-25:])) == 25
 
 
 @pytest.mark.parametrize("start_s", [0, 90])
@@ -211,26 +220,11 @@ def test_signals_from_one_direction_cost_the_levels_within_5_s(start_s):
     assert run.values("mode", 125) == {"sbas"}
 
 
-def test_the_search_is_bounded_in_each_epoch():
-    """A long bar that is set wrongly, so that the search is wide and never ends."""
-    counts, rounded, advance = [], Search._sift, Search.advance
-
-    def counted_advance(search, budget):
-        counts.append(0)
-        return advance(search, budget)
-
-    def counted_sift(search, baseline):
-        counts[-1] += 1
-        return rounded(search, baseline)
-
-    with patch.multiple(Search, advance=counted_advance, _sift=counted_sift):
-        run = Simulated(
-            Setup(duration_s=90, offsets_m=((-1, 0, 0), (1, 0, 0))), {"bar.offsets_m": [-1.9, 1.9]}
-        )
-    assert 5 < len(counts) <= len(run.fixes)
-    assert MAX_TRIALS / 2 < max(counts) <= 1.1 * MAX_TRIALS  # it ends the row that it is in
-
-
-def test_the_quick_logarithm():
-    for value in [*range(1, 300), *[7**power for power in range(3, 40)]]:
-        assert ln(value, 1000) / ONE == pytest.approx(np.log(value / 1000), abs=0.06)
+def test_the_search_finds_the_same_in_blocks_of_any_size():
+    """A long bar, whose lattice has several blocks."""
+    setup = Setup(duration_s=45, offsets_m=((-1.5, 0, 0), (1.5, 0, 0)), **ALL_SIGNALS)
+    run, carriers = headings.with_carriers(lambda: Simulated(setup))
+    assert simulated_errors_deg(run.between(25)).max() < 0.3
+    with patch.object(search, "BLOCK", 999):
+        rows = headings.replayed(carriers, (-1.5, 1.5))
+    assert rows == headings.replayed(carriers, (-1.5, 1.5))

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tests.support.runs import Simulated, bar_files, engine_steps
+from tests.support.runs import Simulated, bar_files, engine_fixes
 from tribar.sim import Displaced, Setup, Tunnel, simulate
 from tribar.sim.devices import own_fix
 
@@ -73,6 +73,6 @@ def test_own_fixes_bridge_the_start_and_leave_no_trace():
 
 @pytest.mark.parametrize(("order", "swapped"), [((0, 1, 2), ()), ((1, 0, 2), (1, 0))])
 def test_the_drive_shows_a_swapped_middle_cable_and_never_a_false_one(order, swapped):
-    found = [fix.swapped for fix, _ in engine_steps([bar_files()[k] for k in order], {})]
+    found = [fix.swapped for fix in engine_fixes([bar_files()[k] for k in order], {})]
     assert set(found) == {(), swapped}
     assert set(found[330:]) == {swapped}  # the drive starts with too few ephemerides for the check

@@ -36,9 +36,8 @@ def edited(setup, edit):
 
 
 def smoothing_ages_s(run):
-    return {
-        prn: arc.age_ns // SECOND for prn, arc in run.solver.solutions[0].smoothing.arcs.items()
-    }
+    hatches = run.engine._solver._spp.receivers[0].hatches
+    return {prn: age_ns // SECOND for prn, (_, age_ns) in hatches.items()}
 
 
 def test_a_geo_without_a_grid_overhead_is_passed_over():

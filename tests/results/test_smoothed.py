@@ -52,7 +52,7 @@ def test_the_streets_gain_15_percent_on_average():
 def test_a_station_starts_as_well_as_it_goes_on(name):
     """Over its first three hours. The benchmark takes the whole day."""
     job = Job(sort_inputs(STATIONS[name].files(), [], []), {})
-    fixes = smoothed(islice(job.steps(), 360), ((0, 0, 0),))
+    fixes = smoothed(islice(job.fixes(), 360), ((0, 0, 0),))
     errors = STATIONS[name].errors(fix_fields(fix, job.names) for fix in fixes)
     first_m, *later_m = (
         np.hypot(*errors.between(start_s, start_s + 600).rms_m())

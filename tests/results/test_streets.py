@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from tests.support import street
-from tests.support.truths import STREETS, solved
+from tests.support.truths import STREETS
+from tribar.core.signals import KEYS_A_SATELLITE, solved
 
 # Horizontal: the median, 95 % and the largest.
 LIMITS_M = {
@@ -46,31 +47,29 @@ def test_the_airborne_model_does_not():
     assert street.errors_over_levels("f9p", "air").max() > 1
 
 
-def changed(epoch, change):
-    for prn, signals in epoch.observations.items():
-        for each in signals.values():
-            change(prn, each)
+def changed(epoch, rates_mps):
+    """Without carriers."""
+    _, carrier_m, rate_mps, *_ = epoch.observations.values
+    prns = np.array(epoch.observations.keys) // KEYS_A_SATELLITE
+    carrier_m[:], rate_mps[:] = 0, rates_mps(prns, rate_mps) * (rate_mps != 0)
     return epoch
 
 
 WRONG_DOPPLERS = {
-    "missing": lambda _, rate_um_s: None,
-    "of the wrong sign": lambda _, rate_um_s: -rate_um_s,
-    "each off by metres a second": lambda prn, rate_um_s: rate_um_s + (prn * 7 % 11 - 5) * 10**6,
-    "a little too large": lambda _, rate_um_s: rate_um_s * 1004 // 1000,
+    "missing": lambda _, rate_mps: 0,
+    "of the wrong sign": lambda _, rate_mps: -rate_mps,
+    "each off by metres a second": lambda prns, rate_mps: rate_mps + prns * 7 % 11 - 5,
+    "a little too large": lambda _, rate_mps: rate_mps * 1.004,
 }
 
 
 @pytest.mark.parametrize("fault", WRONG_DOPPLERS)
 def test_without_carriers_or_sound_dopplers_the_codes_take_over(fault):
     """Derived from f9p.splitter. Its snapshots of GPS alone are 7 m off, and 42 m at 95 %."""
-
-    def change(prn, each):
-        each.rate_um_s = each.rate_um_s and WRONG_DOPPLERS[fault](prn, each.rate_um_s)
-        each.carrier_um = None
-
     drive = STREETS["f9p.splitter"]
-    errors = drive.errors(drive.solve_epochs(changed(each, change) for each in drive.epochs()))
+    errors = drive.errors(
+        drive.solve_epochs(changed(each, WRONG_DOPPLERS[fault]) for each in drive.epochs())
+    )
     assert len(errors.rows) > 770
     assert np.less(errors.median_and_95_m(), (7, 42)).all(), errors.median_and_95_m()
     assert errors.within_accuracy()[0] >= 0.85

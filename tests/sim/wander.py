@@ -6,9 +6,9 @@ from itertools import islice
 import numpy as np
 
 from tests.support.earth import rms
-from tests.support.runs import engine_steps
-from tribar.core.fixed.units import ONE, SECOND
-from tribar.core.signals import SIGNALS, SYSTEM_OF
+from tests.support.runs import engine_fixes, results_of
+from tribar.core.fixed.units import SECOND
+from tribar.core.signals import SYSTEM_OF
 
 SPAN_S = 300
 
@@ -16,21 +16,8 @@ SPAN_S = 300
 def wander_m(files, antenna_m, epochs=None):
     """By system: the RMS change of the ionosphere-free carriers above 30°, less their median."""
     ranges_m, changes_m = {}, defaultdict(list)
-    for fix, solver in islice(engine_steps(files, {}), epochs):
-        if 0 not in solver.solutions:
-            continue
-        offset_um = solver.sky.place.offset_of([round(x * 1e6) for x in antenna_m])
-        bands = defaultdict(list)
-        for each in solver.solutions[0].measurements:
-            if each.carrier_um is not None and each.los.direction[2] > ONE / 2:
-                geometry_um = np.dot(each.los.direction, np.divide(offset_um, ONE))
-                range_m = (each.carrier_um + geometry_um + each.los.steps_um) / 1e6
-                bands[each.prn].append((range_m, SIGNALS[each.signal].dispersion, each.lock))
-        time_s = fix.time_ns // SECOND
-        ranges_m[time_s] = now = {
-            (prn, a[2], b[2]): (a[0] * b[1] - b[0] * a[1]) / (b[1] - a[1])
-            for prn, (a, b) in [item for item in bands.items() if len(item[1]) == 2]
-        }
+    for time_s, now in islice(_ionosphere_free_m(files, antenna_m), epochs):
+        ranges_m[time_s] = now
         before = ranges_m.pop(time_s - SPAN_S, {})
         changes = {key: now[key] - before[key] for key in now.keys() & before.keys()}
         for key, change_m in changes.items():
@@ -38,3 +25,25 @@ def wander_m(files, antenna_m, epochs=None):
     return {
         name: rms(np.array([x for x in each if abs(x) < 1])) for name, each in changes_m.items()
     }
+
+
+def _ionosphere_free_m(files, antenna_m):
+    """For each second, by PRN and the times at which its two arcs began."""
+    with results_of("observed_minus_computed") as found, results_of("find_slips") as arcs:
+        for fix in engine_fixes(files, {}):
+            if not found:
+                continue
+            residuals = found.pop()
+            sky, columns, bands = residuals.sky, arcs[-1].columns, defaultdict(list)
+            offset_m = np.divide(sky.place.offset_of([round(x * 1e6) for x in antenna_m]), 1e6)
+            carriers_m = residuals.carrier_m[0] + offset_m @ sky.slope + sky.orbits.steps_m
+            for j in np.flatnonzero(residuals.has_carrier[0] * (sky.direction[2] > 0.5)):
+                signal = carriers_m[j], columns.iono_factor[j], arcs[-1].since_s[0, j]
+                bands[columns.prn[j]].append(signal)
+            yield (
+                fix.time_ns // SECOND,
+                {
+                    (prn, a[2], b[2]): (a[0] * b[1] - b[0] * a[1]) / (b[1] - a[1])
+                    for prn, (a, b) in [item for item in bands.items() if len(item[1]) == 2]
+                },
+            )

@@ -11,7 +11,7 @@ from tests.support.runs import (
     AS_GLAB,
     PARIS_M,
     bar_drive,
-    engine_steps,
+    engine_fixes,
     paris_files,
     table,
     xyz_m,
@@ -22,16 +22,12 @@ from tribar.core.fixed.units import SECOND, WEEK
 
 @cache
 def as_glab(folder):
-    """By second of the week: the fix, and each satellite's correction and sight."""
+    """By second of the week, the fixes that have a GEO."""
     if folder == "egnos-paris":
-        steps = engine_steps(paris_files(), AS_GLAB)
+        fixes = engine_fixes(paris_files(), AS_GLAB)
     else:
-        steps = engine_steps([recording("bar-drive/middle.ubx")], {**AS_GLAB, "sbas.prn": 128})
-    return {
-        fix.time_ns % WEEK // SECOND: (fix, sky.corrected[sky.services[0].prn], sky.satellites)
-        for fix, solver in steps
-        if (sky := solver.sky) and sky.services and sky.time_ns == fix.time_ns
-    }
+        fixes = engine_fixes([recording("bar-drive/middle.ubx")], {**AS_GLAB, "sbas.prn": 128})
+    return {fix.time_ns % WEEK // SECOND: fix for fix in fixes if fix.geos}
 
 
 def satellite_terms_m(folder):
@@ -39,16 +35,17 @@ def satellite_terms_m(folder):
     differences = defaultdict(list)
     for row in table(f"{folder}/glab-satellites.csv"):
         glab = {key: float(value) for key, value in row.items()}
-        _, corrections, sights = as_glab(folder).get(round(glab["gps_tow_s"]), (None, {}, {}))
+        fix = as_glab(folder).get(round(glab["gps_tow_s"]))
+        corrections = {each.prn: each for each in fix.corrections} if fix else {}
         terms = dict.fromkeys(("position", "clock", "ionosphere", "troposphere", "fast"), np.inf)
         if ours := corrections.get(int(row["prn"])):
-            satellite_m = np.add(ours.path.satellite_um, ours.orbit_um) / 1e6
+            satellite_m = np.add(ours.position_um, ours.orbit_um) / 1e6
             clock_m = glab["clock_m"] + glab["relativity_m"] + glab["tgd_m"]
             terms = {
                 "position": np.linalg.norm(satellite_m - xyz_m(row)),
-                "clock": (ours.path.clock_um + ours.clock_um) / 1e6 + clock_m,
+                "clock": (ours.broadcast_clock_um + ours.clock_um) / 1e6 + clock_m,
                 "ionosphere": ours.ionosphere_um / 1e6 - glab["iono_m"],
-                "troposphere": sights[int(row["prn"])].troposphere_um / 1e6 - glab["tropo_m"],
+                "troposphere": ours.troposphere_um / 1e6 - glab["tropo_m"],
                 "fast": ours.fast_um / 1e6 - glab["prc_m"] - glab["rrc_m"],
             }
         for term, difference in terms.items():
@@ -61,7 +58,7 @@ def snapshots(folder):
     relative differences of HPL and VPL and the distance."""
     protected, same = [], []
     for row in table(f"{folder}/glab-epochs.csv"):
-        fix = as_glab(folder).get(round(float(row["gps_tow_s"])), [None])[0]
+        fix = as_glab(folder).get(round(float(row["gps_tow_s"])))
         protected.append(fix is not None and fix.mode == "sbas")
         theirs = {int(name[1:]) for name in row["satellites"].split()}
         if protected[-1] and theirs == {s.prn for s in fix.satellites if not s.reason}:

@@ -16,9 +16,7 @@ def _satellite(k, prn):
     level = math.sqrt(1 - up**2)
     parts = (level * math.sin(azimuth), level * math.cos(azimuth), up)
     reason = "its signal is too weak" * (prn in UNUSED)
-    return SatelliteStatus(
-        prn, tuple(round(ONE * x) for x in parts), round(30 + 20 * up), reason, ""
-    )
+    return SatelliteStatus(prn, parts, round(30 + 20 * up), reason, "")
 
 
 def made_up_fix(second=0, **changes):
@@ -32,6 +30,7 @@ def made_up_fix(second=0, **changes):
         receivers=(ReceiverStatus("used"),), geos=(), dops=(0.9, 0.5, 0.7), geoid_um=47 * METRE,
         satellites=tuple(_satellite(k, prn) for k, prn in enumerate(PRNS)),
         bar=BarCheck(Attitude((0, ONE, 0), TURN - 1, None, TURN // 720, None)),
+        pose=None, corrections=(), contradicted=(),
     )._replace(**changes)  # fmt: skip
 
 

@@ -1,83 +1,81 @@
-"""The textbook Kalman equations in float64, run beside the engine's integer filters."""
+"""The textbook Kalman equations in float64, run beside the engine's integer filters.
+
+Each integer filter has a twin that takes the same measurements over the whole run, so that rounding
+adds up. It shares nothing else with the integers.
+"""
 
 from contextlib import contextmanager
 from unittest.mock import patch
 
 import numpy as np
 
-from tribar.core.fixed.units import ONE
-from tribar.core.position import bias_model, receiver
-from tribar.core.position.bias_states import BiasStates
-from tribar.core.position.kalman import Kalman
+from tribar.core.kalman import Kalman
 
-MOST_STATES = 300
+
+def full(rows):
+    lower = np.array([row + [0] * (len(rows) - len(row)) for row in rows], float)
+    return lower + np.tril(lower, -1).T
+
+
+def symmetric(six):
+    xx, xy, xz, yy, yz, zz = six
+    return np.array([[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], float)
+
+
+def predicted(_, x, p, interval_ns, noises):
+    dt, (of_d, of_both, of_v, walk) = interval_ns / 1e9, np.array(noises, float).T
+    f = np.kron([[1, dt], [0, 1], [0, dt]], np.eye(3))
+    blocks = [[of_d + walk, of_both, of_d], [of_both, of_v, of_both], [of_d, of_both, of_d]]
+    q = np.block([[np.diag(block) for block in row] for row in blocks])
+    return f @ x[:6], f @ p[:6, :6] @ f.T + q
+
+
+def updated(integers, x, p, part, innovation):
+    """In Joseph's form, which keeps its digits."""
+    h, r = np.eye(len(x))[part : part + 3], symmetric(innovation.covariance)
+    measured = np.add(integers.vector(part), innovation.offset_um, dtype=float)
+    gain = np.linalg.solve(h @ p @ h.T + r, h @ p).T
+    rest = np.eye(len(x)) - gain @ h
+    return x + gain @ (measured - h @ x), rest @ p @ rest.T + gain @ r @ gain.T
+
+
+def moved(_, x, p, by_um):
+    return x + np.pad(by_um, (0, len(x) - 3)), p
+
+
+def after_jump(_, x, p, variance_um2):
+    return x, p + variance_um2 * np.kron([[1, 0, 1], [0, 0, 0], [1, 0, 1]], np.eye(3))
+
+
+def restarted(_, x, p, part, value, sigma):
+    h = np.eye(len(x))[part : part + 3]
+    rest = np.eye(len(x)) - h.T @ h
+    return rest @ x + h.T @ value, rest @ p @ rest + sigma**2 * h.T @ h
+
+
+def without_displacement(_, x, p):
+    return x[:6], p[:6, :6]
 
 
 @contextmanager
 def float_filters():
-    """Yields the differences in metres, of the receivers' states and of the biases."""
-    receivers_m, biases_m = [], []
+    """Yields for each step the largest difference of a state, in metres or metres a second, and of
+    a covariance, as a share of the product of its two sigmas."""
+    twins, differences = {}, []
 
-    class CheckedKalman(Kalman):
-        """Each update by itself, since the next epoch's rows depend on its result."""
+    def beside(model):
+        step = getattr(Kalman, model.__name__)
 
-        def absorb(self, part, change):
-            state, covariance = np.array(self._state, float), np.array(self._covariance, float)
-            own = slice(part, part + 3)
-            state += covariance[:, own] @ np.linalg.solve(covariance[own, own], change.offset_um)
-            super().absorb(part, change)
-            receivers_m.append(np.abs(self._state - state).max() / 1e6)
+        def both(before, *arguments):
+            _, x, p = twins.get(id(before)) or (None, np.array(before.state), full(before.rows))
+            after, (x, p) = step(before, *arguments), model(before, x, p, *arguments)
+            twins[id(after)], sigmas = (after, x, p), np.sqrt(p.diagonal())
+            apart = abs(full(after.rows) - p) / np.outer(sigmas, sigmas)
+            differences.append((abs(x - after.state).max() / 1e6, apart.max()))
+            return after
 
-    class CheckedStates(BiasStates):
-        """Over the whole run, so that rounding adds up."""
+        return both
 
-        def __init__(self):
-            super().__init__()
-            self.x, self.p = np.zeros(MOST_STATES), np.zeros((MOST_STATES, MOST_STATES))
-
-        def row(self, terms):
-            row = np.zeros(MOST_STATES)
-            row[[self._indices[name] for name, _ in terms]] = [part / ONE for _, part in terms]
-            return row
-
-        def place(self, name, value, covariances, variance):
-            k = self._indices[name]
-            self.p[k] = self.p[:, k] = covariances
-            self.x[k], self.p[k, k] = value, variance
-
-        def start(self, name, value_um, sigma_um):
-            super().start(name, value_um, sigma_um)
-            self.place(name, value_um, 0, sigma_um**2)
-
-        def start_as_rest(self, name, terms, measured_um, variance_um2):
-            super().start_as_rest(name, terms, measured_um, variance_um2)
-            h = self.row(terms)
-            self.place(name, measured_um - h @ self.x, -self.p @ h, h @ self.p @ h + variance_um2)
-
-        def move(self, name, by_um, variance_um2):
-            super().move(name, by_um, variance_um2)
-            k = self._indices[name]
-            self.x[k] += by_um
-            self.p[k, k] += variance_um2
-
-        def update(self, terms, measured_um, variance_um2):
-            if not super().update(terms, measured_um, variance_um2):
-                return False
-            h = self.row(terms)
-            spread = self.p @ h
-            gain = spread / (h @ spread + variance_um2)
-            self.x += gain * (measured_um - h @ self.x)
-            self.p -= np.outer(gain, spread)
-            return True
-
-        def value_um(self, terms):
-            value_um = super().value_um(terms)
-            if len(terms) < 5:  # a correction, not a carrier with its unobservable clock
-                biases_m.append(abs(value_um - self.row(terms) @ self.x) / 1e6)
-            return value_um
-
-    with (
-        patch.object(receiver, "Kalman", CheckedKalman),
-        patch.object(bias_model, "BiasStates", CheckedStates),
-    ):
-        yield receivers_m, biases_m
+    models = predicted, updated, moved, after_jump, restarted, without_displacement
+    with patch.multiple(Kalman, **{model.__name__: beside(model) for model in models}):
+        yield differences

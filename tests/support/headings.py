@@ -1,22 +1,21 @@
 """Heading errors on the recordings. The true headings are those given with them."""
 
-import copy
 import tempfile
 from functools import cache
 from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 
 from tests.support.needs import recording
-from tests.support.runs import Simulated, bar_drive, table
+from tests.support.runs import Simulated, bar_drive, results_of, table
 from tribar.api import solve
-from tribar.core.attitude.compass import Compass
+from tribar.core.bar.shape import AttitudeEstimator
+from tribar.core.config import Config
 from tribar.core.fixed.units import METRE, TURN
 from tribar.core.signals import SYSTEM_NAMES
 from tribar.sim import Setup
 
-PAIR_1M_DEG, PAIR_2M_DEG = 193.06, 288.3
+PAIR_1M_DEG, PAIR_2M_DEG, PAIR_33CM_DEG = 193.06, 288.3, 314.0
 ALL_SIGNALS = {"systems": SYSTEM_NAMES, "bands": 2}
 
 
@@ -35,31 +34,29 @@ def errors_deg(rows, truth_deg=lambda row: row["truth"].heading_deg):
 
 
 def with_carriers(run):
-    """What `run` returns, and the arguments that the engine gave its compass at each epoch."""
-    calls, take = [], Compass.take
-
-    def recorded(compass, *arguments):
-        calls.append(arguments)
-        return take(compass, *arguments)
-
-    with patch.object(Compass, "take", recorded):
-        return run(), calls
+    """What `run` returns, and the carriers that the solver had for the attitude at each epoch."""
+    with results_of("trusted_carriers", None) as carriers:
+        return run(), list(carriers)
 
 
-def replayed(calls, forward_m, shift_um=lambda epoch, receiver, measurement: 0):
-    """The compass alone, which is quick. `shift_um` is added to each carrier."""
-    compass = Compass(tuple((round(each_m * METRE), 0, 0) for each_m in forward_m))
-    rows = []
-    for epoch, (receivers, *others) in enumerate(calls):
-        edited = {k: [copy.copy(each) for each in own] for k, own in receivers.items()}
-        for k, measurements in edited.items():
-            for each in measurements:
-                if each.carrier_um is not None:
-                    each.carrier_um += shift_um(epoch, k, each)
-        check = compass.take(edited, *others)
-        heading_deg = check.attitude and check.attitude.heading * 360 / TURN
-        rows.append({"heading_deg": heading_deg, "bar_fault": check.fault})
-    return rows
+def replayed(carriers, forward_m):
+    """The attitude alone, which is quick."""
+    offsets_um = tuple((round(each_m * METRE), 0, 0) for each_m in forward_m)
+    estimator = AttitudeEstimator(Config(offsets_um=offsets_um))
+    checks = [estimator.measure(each, True, True).check for each in carriers]
+    return [
+        {
+            "heading_deg": each.attitude and each.attitude.heading * 360 / TURN,
+            "bar_fault": each.fault,
+        }
+        for each in checks
+    ]
+
+
+@cache
+def pair_33cm():
+    paths = [recording(f"pair-33cm/{name}.ubx.gz") for name in ("base", "rover")]
+    return list(solve(paths, settings={"bar.offsets_m": [-0.1655, 0.1655]}))
 
 
 @cache

@@ -16,11 +16,11 @@ from tests.sim.rtklib import local_axes, run
 from tests.support.earth import ecef_m
 from tests.support.files import unpacked
 from tests.support.needs import recording
+from tribar.core.decode.measurements import observations_of
 from tribar.core.decode.records import Epoch, Observation
 from tribar.core.fixed.units import HOUR, SECOND, WEEK
-from tribar.core.navigation.ephemeris import Ephemeris
-from tribar.core.navigation.ephemeris import Orbit
-from tribar.core.signals import SIGNALS, SYSTEM_OF, satellite_name
+from tribar.core.navigation.ephemeris import Ephemeris, Orbit
+from tribar.core.signals import KEYS_A_SATELLITE, SIGNALS, SYSTEM_OF, satellite_name
 from tribar.formats.calendar import parse_gps_time_ns
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_output import observation_text
@@ -127,13 +127,13 @@ def _compared(orbits, start_ns, folder):
         time_ns, place_m = start_ns + (k + 1) * 251 * SECOND, ecef_m(*degrees, 0)
         ranges = {name: _range_m(orbit, time_ns, place_m) for name, orbit in orbits.items()}
         observations = {
-            orbits[name].ephemeris.prn: {
-                FIRST_BANDS[name[0]]: Observation(round(range_m * 1e6), None, None, 45, 0)
-            }
+            orbits[name].ephemeris.prn * KEYS_A_SATELLITE + FIRST_BANDS[name[0]]: Observation(
+                range_m, 0, 0, 45, 0, 0
+            )
             for name, (range_m, direction) in ranges.items()
             if local_axes(*degrees)[2] @ direction > 0.1
         }
-        epochs.append(Epoch(time_ns, observations))
+        epochs.append(Epoch(time_ns, observations_of(observations)))
         truths[time_ns % WEEK // SECOND] = place_m, ranges
     (folder / "a.obs").write_text("".join(observation_text("a", epochs, FIRST_BANDS.values())))
     (folder / "a.conf").write_text("\n".join(OPTIONS.split()) + "\n")

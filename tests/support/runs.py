@@ -2,14 +2,18 @@
 
 import csv
 import re
+from collections import deque
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 
 from tests.support.earth import ecef_m, enu_m, position_m
 from tests.support.needs import recording
 from tribar.api import solve
+from tribar.core import solver
 from tribar.core.engine import Engine
 from tribar.formats.fields import fix_fields
 from tribar.offline import feed
@@ -51,14 +55,27 @@ def xyz_m(row):
     return np.array([float(row[key]) for key in ("x_m", "y_m", "z_m")])
 
 
-def engine_steps(paths, settings):
-    """Each of the core's fixes, with the solver as it was then."""
+def engine_fixes(paths, settings):
+    """The core's own."""
     inputs = sort_inputs(paths, [], [])
     config = engine_config(with_defaults(settings), len(inputs.receivers))
     engine = Engine(config, feed.aiding(inputs))
     for fix in feed.fixes_from_files(engine, inputs.receivers):
         assert not engine.failure
-        yield fix, engine.solver
+        yield fix
+
+
+@contextmanager
+def results_of(step, kept=1):
+    """Yields the last records that this step of the solver has returned."""
+    results, original = deque(maxlen=kept), getattr(solver, step)
+
+    def watched(*arguments):
+        results.append(original(*arguments))
+        return results[-1]
+
+    with patch.object(solver, step, watched):
+        yield results
 
 
 class Simulated:
@@ -78,7 +95,7 @@ class Simulated:
                     engine.stop_waiting(number)
             self.fixes += engine.fixes()
         assert not engine.failure
-        self.solver = engine.solver
+        self.engine = engine
         for fix in self.fixes:
             row = fix_fields(fix, names)
             tick = truths[row["gps_week"], row["gps_tow_s"]]

@@ -3,7 +3,10 @@
 import re
 from collections import Counter
 
+from tribar.core.config import Config
+from tribar.core.decode.table import tabulate
 from tribar.core.signals import SIGNALS, satellite_name
+from tribar.core.slips import find_slips
 
 LIGHT_M_S = 299_792_458
 # By system and signal: megahertz, and RINEX 3.04's codes for it, the best first.
@@ -45,17 +48,25 @@ def assert_same_signals(epochs, theirs, code_m=1e-6):
     counts, unseen, tolerances = Counter(), set(theirs), (code_m, 0.001, 0.001, 0.5)
     for epoch in epochs:
         now = round(epoch.tag_ns % (86_400 * 10**9) / 1e9, 1)
-        for prn, signals in epoch.observations.items():
+        for prn, signals in epoch.observations.by_satellite().items():
             for signal, each in signals.items():
                 key = now, satellite_name(prn), SIGNALS[signal].name
-                wavelength_um = LIGHT_M_S / KNOWN[key[1][0], key[2]][0]
-                cycles, hertz = (
-                    um / wavelength_um for um in (each.carrier_um or 0, -(each.rate_um_s or 0))
-                )
-                ours = each.code_um / 1e6, cycles, hertz, each.cn0_dbhz or 0
+                wavelength_m = LIGHT_M_S / KNOWN[key[1][0], key[2]][0] / 1e6
+                cycles, hertz = each.carrier_m / wavelength_m, -each.rate_mps / wavelength_m
+                ours = each.code_m, cycles, hertz, max(0, each.cn0_dbhz)
                 for mine, other, tolerance in zip(ours, theirs[key], tolerances, strict=True):
                     assert abs(mine - other) <= tolerance, (key, ours, theirs[key])
                 counts[signal] += 1
                 unseen.remove(key)
     assert not unseen, sorted(unseen)[:9]
     return counts
+
+
+def unbroken(epochs):
+    """For each of one receiver's epochs, the PRNs and signals whose carriers have not slipped."""
+    table = arcs = None
+    for epoch in epochs:
+        table = tabulate(epoch.tag_ns, {0: epoch}, table, Config(offsets_um=((0, 0, 0),)))
+        arcs, columns = find_slips(arcs, table), table.columns
+        is_older = arcs.since_s[0] < epoch.tag_ns / 1e9 - 0.01
+        yield {(columns.prn[j], columns.signal[j]) for j in is_older.nonzero()[0]}

@@ -14,7 +14,7 @@ def both_stages(files, settings=None):
     """The rows of the stages fused and smoothed."""
     job = Job(sort_inputs(files, [], []), {**(settings or {}), "solver.stage": "smoothed"})
     forwards = []
-    fixes = job.fixes(lambda fix, _: forwards.append(fix_fields(fix, job.names)))
+    fixes = job.fixes(lambda fix: forwards.append(fix_fields(fix, job.names)))
     return forwards, [fix_fields(fix, job.names) for fix in fixes]
 
 

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from tests.support.needs import recording
-from tests.support.runs import engine_steps, gga_track_m
+from tests.support.runs import engine_fixes, gga_track_m, results_of
 from tests.support.truths import STREETS
 from tribar.core.fixed.units import ONE, SECOND, WEEK
-from tribar.core.integrity.range_models import RangeModels
+from tribar.core.integrity.range_model import uncorrected_model
 
 SUBURB = "ublox/no-sbas-rtk-gga.ubx"
 NAMES = (SUBURB, *[name for name in STREETS if name != "three together"])
@@ -56,15 +56,17 @@ def _range_errors(name, settings):
             files[0].write_bytes(OWN_FIXES.sub(b"", recording(name).read_bytes()))
         else:
             track, files = STREETS[name].truth(), STREETS[name].files()
-        for fix, solver in engine_steps(files, settings):
-            truth_m, solution = track.get(fix.time_ns % WEEK / SECOND), solver.solutions.get(0)
-            if truth_m is None or not (solution and solution.snapshot):
-                continue
-            sky, codes = solver.sky, solution.codes
-            model = RangeModels(sky).of("gps")[0].ranges
-            prns = sorted(codes.keys() & model.keys())
-            offset_m = np.array(sky.place.offset_of([round(x * 1e6) for x in truth_m])) / 1e6
-            directions = np.array([sky.satellites[prn].direction for prn in prns]) / ONE
-            misses_m = np.array([codes[p].residual_um - model[p][0] for p in prns]) / 1e6
-            variances_m2 = np.array([codes[prn].bound_um2 for prn in prns]) / 1e12
-            yield prns, directions, misses_m + directions @ offset_m, variances_m2
+        with results_of("solve_spp") as spps:
+            for fix in engine_fixes(files, settings):
+                truth_m, spp = track.get(fix.time_ns % WEEK / SECOND), spps[-1]
+                if truth_m is not None and fix.receivers[0].snapshot_prns:
+                    yield _errors_at(truth_m, spp.sky, spp.receivers[0].codes)
+
+
+def _errors_at(truth_m, sky, codes):
+    model, prns = uncorrected_model(sky).ranges, sorted(codes)
+    offset_m = np.array(sky.place.offset_of([round(x * 1e6) for x in truth_m])) / 1e6
+    directions = np.array([sky.satellites[prn].direction for prn in prns]) / ONE
+    residuals_m = np.array([codes[prn][0] - model[prn][0] for prn in prns]) / 1e6
+    variances_m2 = np.array([codes[prn][1] for prn in prns]) / 1e12
+    return prns, directions, residuals_m + directions @ offset_m, variances_m2

@@ -28,8 +28,8 @@ class Engine:
     def __init__(self, config: Config, aiding: "Aiding" = ()) -> None:
         self.aligner = Aligner(len(config.offsets_um))
         self.decoders = [StreamDecoder(EARLIEST_LIVE_NS) for _ in config.offsets_um]
-        self._broadcast = Broadcast(config.geo_prns)
-        self._solver = Solver(config, self._broadcast)
+        self.broadcast = Broadcast(config.geo_prns)
+        self._solver = Solver(config, self.broadcast)
         self._failed_ns: int | None = None
         self.failure = ""  # the last internal error
         self.skipped_rounds = 0
@@ -92,16 +92,16 @@ class Engine:
 
     def _hear(self, due: Round, messages: list[Message]) -> None:
         if due.rewound:  # all that is held lies in the future
-            self._broadcast = Broadcast(self._config.geo_prns)
-            self._solver = Solver(self._config, self._broadcast)
-        self._broadcast.add(messages, due.time_ns)
+            self.broadcast = Broadcast(self._config.geo_prns)
+            self._solver = Solver(self._config, self.broadcast)
+        self.broadcast.add(messages, due.time_ns)
 
     def _start_afresh(self, error: Exception, time_ns: int) -> None:
         """What was broadcast stays, unless a fresh solver has failed on it too."""
         if self._failed_ns is not None and abs(time_ns - self._failed_ns) <= _REPEATED_NS:
-            self._broadcast = Broadcast(self._config.geo_prns)
+            self.broadcast = Broadcast(self._config.geo_prns)
         self.failure, self._failed_ns = repr(error), time_ns
-        self._solver = Solver(self._config, self._broadcast)
+        self._solver = Solver(self._config, self.broadcast)
 
     def _add(self, receiver: int, epochs: list[Epoch]) -> list[Epoch]:
         for epoch in epochs:
