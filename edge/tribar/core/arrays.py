@@ -9,28 +9,35 @@ A call costs as much as some hundred elements, so the code counts calls and not 
 
 from tribar.core.compat import TYPE_CHECKING
 
-__all__ = ["Array", "np"]
+__all__ = ["Array", "arcsine", "dot", "nearest_whole", "np"]
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
     from typing import Any, TypeAlias
 
-    from numpy.typing import NDArray
-
-    Array: TypeAlias = "NDArray[Any]"
+    # numpy's own types say nothing of shapes, and lose track of an array at its first product.
+    Array: TypeAlias = Any
 else:
     Array = object
 
 try:
     import numpy as np
 
-    FLOAT = float
-    IS_ULAB = False
+    IS_ULAB, FLOAT = False, float
+    dot, nearest_whole, arcsine = np.ndarray.dot, np.rint, np.arcsin
 except ImportError:
     from ulab import numpy as np  # type: ignore[import-not-found, no-redef]
 
-    FLOAT = np.float  # type: ignore[attr-defined, misc]
-    IS_ULAB = True
+    IS_ULAB, FLOAT = True, np.float  # type: ignore[attr-defined, misc]
+    dot, nearest_whole, arcsine = np.dot, np.around, np.asin  # type: ignore[assignment]
+
+try:  # the routines behind numpy.linalg, whose checks take thrice as long as a small solve
+    from numpy.linalg._umath_linalg import inv as _inverses
+    from numpy.linalg._umath_linalg import solve1 as _solutions
+except ImportError:
+    _inverses, _solutions = np.linalg.inv, None  # type: ignore[assignment]
+
+_ONES = np.ones(1024)
 
 
 def floats(values: "Sequence[Any] | Array") -> Array:
@@ -40,22 +47,15 @@ def floats(values: "Sequence[Any] | Array") -> Array:
 
 def column(values: "Sequence[float] | Array") -> Array:
     """One value for each row of a table."""
-    return floats(values).reshape((len(values), 1))
+    return np.array(values, dtype=FLOAT).reshape((len(values), 1))
 
 
 def indices(values: "Sequence[int] | Array") -> Array:
     return np.array(values, dtype=np.uint16 if IS_ULAB else np.intp)
 
 
-_ROW_OF_NINE, _COLUMN_OF_NINE = indices([0, 0, 0, 1, 1, 1, 2, 2, 2]), indices([0, 1, 2] * 3)
-
-
 def take(array: Array, places: Array, axis: int = 0) -> Array:
     return np.take(array, places, axis=axis) if IS_ULAB else array.take(places, axis)
-
-
-def dot(a: Array, b: Array) -> Array:
-    return np.dot(a, b) if IS_ULAB else a.dot(b)  # type: ignore[no-any-return]
 
 
 def total(mask: Array) -> int:
@@ -64,28 +64,25 @@ def total(mask: Array) -> int:
 
 
 def row_sums(table: Array) -> Array:
-    return dot(table, np.ones(table.shape[1])) if IS_ULAB else np.add.reduce(table, 1)
-
-
-def nearest_whole(array: Array) -> Array:
-    return np.around(array) if IS_ULAB else np.rint(array)
-
-
-def arcsine(array: Array) -> Array:
-    return np.asin(array) if IS_ULAB else np.arcsin(array)
-
-
-def within(table: Array, limits: Array) -> Array:
-    """With zeros for the values that are beyond their row's limit, or are no numbers."""
-    if not IS_ULAB:
-        return np.where(abs(table) < limits, table, 0.0)
-    flat = table.flatten()
-    flat[~(abs(table) < limits).flatten()] = 0.0
-    return flat.reshape(table.shape)
+    width = table.shape[1]
+    return dot(table, _ONES[:width] if width <= len(_ONES) else np.ones(width))
 
 
 def true_places(comparison: Array) -> Array:
     return np.nonzero(comparison)[0]
+
+
+def within(table: Array, limits: Array) -> Array:
+    """With zeros for the values that are beyond their limit, or are no numbers."""
+    is_sound = abs(table) < limits
+    if total(is_sound) == table.size:
+        return table
+    flat = table.flatten()
+    flat[~is_sound.flatten()] = 0.0
+    return flat.reshape(table.shape)
+
+
+_ROW_OF_NINE, _COLUMN_OF_NINE = indices([0, 0, 0, 1, 1, 1, 2, 2, 2]), indices([0, 1, 2] * 3)
 
 
 def outer_each(vectors: Array) -> Array:
@@ -94,17 +91,10 @@ def outer_each(vectors: Array) -> Array:
 
 
 def invert_each(stack: Array, size: int) -> Array:
+    """None of them may be singular."""
     if IS_ULAB:
         return floats([np.linalg.inv(row.copy().reshape((size, size))).flatten() for row in stack])
-    return np.linalg.inv(stack.reshape((-1, size, size))).reshape(stack.shape)
-
-
-def solve_each(stack: Array, vectors: Array) -> Array:
-    """For each row, the x with matrix * x = vector."""
-    size = vectors.shape[1]
-    if IS_ULAB:
-        return times_each(invert_each(stack, size), vectors)
-    return np.linalg.solve(stack.reshape((-1, size, size)), vectors[:, :, None])[:, :, 0]
+    return _inverses(stack.reshape((-1, size, size))).reshape(stack.shape)
 
 
 def times_each(stack: Array, vectors: Array) -> Array:
@@ -112,4 +102,12 @@ def times_each(stack: Array, vectors: Array) -> Array:
     size = vectors.shape[1]
     if IS_ULAB:
         return floats([dot(a.copy().reshape((size, size)), b) for a, b in zip(stack, vectors)])
-    return np.matmul(stack.reshape((-1, size, size)), vectors[:, :, None])[:, :, 0]  # type: ignore[no-any-return]
+    return np.matmul(stack.reshape((-1, size, size)), vectors[:, :, None])[:, :, 0]
+
+
+def solve_each(stack: Array, vectors: Array) -> Array:
+    """For each row, the x with matrix * x = vector."""
+    size = vectors.shape[1]
+    if _solutions is None:
+        return times_each(invert_each(stack, size), vectors)
+    return _solutions(stack.reshape((-1, size, size)), vectors)

@@ -57,6 +57,7 @@ _MAX_ROUNDS = 8
 _CONTRADICTING_NOISE = 4  # times the variance that the measurements have without the prior
 _MEDIAN_CHI_SQUARE = 1 / 2.2  # half of all squared normal errors are under this
 _CLOCK_INFORMATION = 1e-12  # per square metre, so that the clock of an empty group has a value
+_MAX_DOP, _BARELY_KNOWN = 1e5, np.eye(UNKNOWNS + 1) * 1e-12
 _GROUP_SPACING_M = 1e10  # beyond any sound value, so that one sort serves all groups
 # Of a normal matrix as integers: counts per 1 / um^2, and what a sigma of 10 km adds to it.
 _INFORMATION_UNIT = 1 << 80
@@ -71,36 +72,36 @@ class Groups:
         self.count, self.of_column = len(kinds), [kinds.index(label) for label in labels]
         self.members = take(np.eye(self.count), indices(self.of_column))  # a row for each signal
         self.signals = self.members.T.copy()  # a row for each group
-        self._levels = floats(range(self.count)) * _GROUP_SPACING_M
-        self._level = dot(self.members, self._levels)
-        # A signal counts in full before each later group's middle, and half before its own.
-        order = floats(range(self.count))
-        self._ranks = (column(self.of_column) < order) + self.members / 2
+        self._levels = [(k - self.count) * _GROUP_SPACING_M for k in range(self.count)]
+        self._level = dot(self.members, floats(self._levels))
 
     def sizes(self, mask: Array) -> Array:
         return dot(mask, self.members)
 
     def differences(self, mask: Array) -> Array:
         """For each row, the number of signals less that of their clocks."""
-        return row_sums(np.maximum(self.sizes(mask) - 1, 0.0))
+        return row_sums(np.maximum(self.sizes(mask) - 1.0, 0.0))
 
     def without_lone(self, mask: Array) -> Array:
         """A signal that is alone in its group tells nothing but that group's clock."""
-        return mask * (dot(self.sizes(mask), self.signals) > 1)
+        return mask * (dot(self.sizes(mask), self.signals) > 1.0)
 
     def centred(self, values: Array, weights: Array) -> Array:
         """Less the weighted mean of their group."""
         means = dot(values * weights, self.members) / (dot(weights, self.members) + 1e-30)
         return values - dot(means, self.signals)
 
-    def medians(self, values: Array, mask: Array) -> Array:
-        """For each row and group; the lower of two. Any value for an empty one."""
-        rows, width = values.shape
-        beyond = self.count * _GROUP_SPACING_M
-        ordered = np.sort((values + (self._level - beyond)) * mask, axis=1).flatten()
-        places = np.maximum(dot(mask, self._ranks) - 0.5, 0.0) + _row_starts(rows, width)
-        middles = take(ordered, indices(np.floor(places).flatten())).reshape((rows, self.count))
-        return middles + (beyond - self._levels)
+    def medians(self, values: Array, mask: Array, sizes: list[list[float]]) -> list[list[float]]:
+        """For each row and group; the lower of two, and zero for none."""
+        ordered, found = np.sort((values + self._level) * mask, axis=1), []
+        for k, counts in enumerate(sizes):
+            start, medians = 0.0, []
+            for count, level in zip(counts, self._levels):
+                middle = int(start + (count - 1) // 2)
+                medians.append(float(ordered[k, middle]) - level if count else 0.0)
+                start += count
+            found.append(medians)
+        return found
 
 
 class Design:
@@ -112,6 +113,7 @@ class Design:
         self.matrix = self.transposed.T
         first, second, self._places, self._clocks = _layout(self.size)
         self.products = take(self.transposed, first) * take(self.transposed, second)
+        self.to_normal = self.products.T
 
     def prior(self, information: Array) -> Array:
         """Of the offset and the clocks, from a stack of the offset's inverse covariances."""
@@ -120,9 +122,6 @@ class Design:
     def of_offset(self, covariance: Array) -> Array:
         """The offset's part of a stack."""
         return dot(covariance, self._places.T)
-
-    def normal(self, weights: Array) -> Array:
-        return dot(weights, self.products.T)
 
 
 class Huber(Record):
@@ -137,13 +136,14 @@ class Huber(Record):
 
 
 class Fit(Record):
-    """For each row: offset and clocks, and the normal equations of its measurements alone.
+    """For each row: the offset, and the normal equations of its measurements alone.
 
-    `inflation` is the factor on each variance, and `noise` the least of a row's. `redundancy` is
+    Those count from the first guess of the `clocks`. `inflation` is the factor on each variance, and `noise` the least of a row's. `redundancy` is
     the number of measurements beyond the unknowns.
     """
 
-    solution: list[list[float]]
+    offsets: list[list[float]]
+    clocks: list[list[float]]
     normal: list[list[float]]
     right: list[list[float]]
     residuals: Array
@@ -181,12 +181,12 @@ class Fit(Record):
         return Estimate((u // determinant, v // determinant, w // determinant), (p, q, r, s, t, n))
 
     def squared_offset_um2(self, k: int) -> int:
-        return int(sum([each * each for each in self.solution[k][:UNKNOWNS]]) * SQUARE_METRE)
+        return int(sum([each * each for each in self.offsets[k]]) * SQUARE_METRE)
 
     def with_row(self, k: int, other: "Fit") -> "Fit":
         """With the only row of another fit in place of row k."""
         fields = {}
-        for name in ("solution", "normal", "right", "residuals", "inflation", "noise"):
+        for name in ("offsets", "clocks", "normal", "right", "residuals", "inflation", "noise"):
             fields[name] = getattr(self, name).copy()
             fields[name][k] = getattr(other, name)[0]
         return self._replace(**fields)
@@ -208,7 +208,7 @@ def tested_fit(
     """Each row's offset is expected at zero, with a stack of inverse covariances."""
     prior, values = design.prior(information), design.groups.centred(values, weights)
     while True:
-        covariance = invert_each(design.normal(weights) + prior, design.size)
+        covariance = invert_each(dot(weights, design.to_normal) + prior, design.size)
         solution = times_each(covariance, dot(weights * values, design.matrix))
         residuals = values - dot(solution, design.transposed)
         squares = residuals * residuals * weights
@@ -245,42 +245,41 @@ def robust_fit(
     A row's measurements may count for only a share of their weight, beside that prior.
     """
     units = [share / SQUARE_METRE for share in shares or [1] * len(priors)]
-    groups, (rows, width) = design.groups, values.shape
-    mask = floats(weights > 0)
+    groups, mask = design.groups, floats(weights > 0.0)
     sizes = groups.sizes(mask).tolist()
     counts = [int(sum(row)) for row in sizes]
-    # Absent signals have a chi-square of zero, and so come first when a row is sorted.
-    middles = indices([(k + 1) * width - max(1, (n + 1) // 2) for k, n in enumerate(counts)])
-    prior = design.prior(floats([_information(*each) for each in zip(priors, units)]))
+    prior = design.prior(floats(list(map(_information, priors, units))))
 
     # The first weights come from the prior, and from each group's median as its clock.
-    clocks = groups.medians(values, mask)
-    residuals = values = (values - dot(clocks, groups.signals)) * mask
+    clocks = groups.medians(values, mask, sizes)
+    residuals = values = values - dot(floats(clocks), groups.signals)
     variance = column([trace(each) / 3 * unit for each, unit in zip(priors, units)])
-    squares = values * values * weights / (1 + variance * weights)
-    noise = np.ones((rows, 1))
-    revised = _inflation(squares, residuals, noise, huber)
+    squares = values * values * weights / (variance * weights + 1.0)
+    revised = _inflation(squares, residuals, [1.0], huber)
     for _ in range(_MAX_ROUNDS):
         inflation = revised
         inflated = weights / inflation
-        normal, right = design.normal(inflated), dot(inflated * values, design.matrix)
+        normal, right = dot(inflated, design.to_normal), dot(inflated * values, design.matrix)
         solution = solve_each(normal + prior, right)
         residuals = values - dot(solution, design.transposed)
         squares = residuals * residuals * weights
-        median = take(np.sort(squares, axis=1).flatten(), middles)
-        noise = np.maximum(median / _MEDIAN_CHI_SQUARE, 1.0).reshape((rows, 1))
+        ordered = np.sort(squares, axis=1)  # absent signals have zeros, and so come first
+        noise = [
+            max(1.0, float(ordered[k, -((count + 1) // 2)]) / _MEDIAN_CHI_SQUARE)
+            for k, count in enumerate(counts)
+        ]
         revised = _inflation(squares, residuals, noise, huber)
-        if not total(abs(revised / inflation - 1) > 1 / 3):
+        if not total(abs(revised - inflation) * 3.0 > inflation):
             break
 
-    solution[:, UNKNOWNS:] = solution[:, UNKNOWNS:] + clocks
     return Fit(
-        solution=solution.tolist(),
+        offsets=solution[:, :UNKNOWNS].tolist(),
+        clocks=clocks,
         normal=normal.tolist(),
         right=right.tolist(),
         residuals=residuals * mask,
         inflation=inflation,
-        noise=noise.flatten().tolist(),
+        noise=noise,
         redundancy=[n - len(row) + row.count(0) - UNKNOWNS for n, row in zip(counts, sizes)],
     )
 
@@ -303,21 +302,21 @@ def dilutions(directions: list[tuple[float, float, float]]) -> "tuple[float, flo
     """PDOP, HDOP and VDOP."""
     if len(directions) <= UNKNOWNS:  # rounding would hide that they fix nothing
         return None
-    rows = floats([each + (1.0,) for each in directions])
-    try:
-        east, north, up, _ = np.diag(np.linalg.inv(dot(rows.T, rows))).tolist()
-    except ValueError:  # singular; numpy's LinAlgError is a ValueError too
-        return None
+    rows = np.ones((UNKNOWNS + 1, len(directions)))
+    rows[:UNKNOWNS] = floats(list(zip(*directions)))
+    normal = dot(rows, rows.T) + _BARELY_KNOWN
+    east, north, up, _ = invert_each(normal.reshape((1, normal.size)), len(rows))[0, ::5].tolist()
     across, up = abs(east + north), abs(up)
-    return (across + up) ** 0.5, across**0.5, up**0.5
+    return ((across + up) ** 0.5, across**0.5, up**0.5) if across + up < _MAX_DOP**2 else None
 
 
-def _inflation(squares: Array, residuals: Array, noise: Array, huber: Huber) -> Array:
-    if huber.long == huber.short:
-        excess = squares if huber.long == 1 else squares / huber.long**2
-    else:
-        excess = squares * (huber.short**-2 + (huber.long**-2 - huber.short**-2) * (residuals > 0))
-    return np.maximum(excess * excess / noise if huber.is_sharp else excess, noise)
+def _inflation(squares: Array, residuals: Array, noise: list[float], huber: Huber) -> Array:
+    long, short, least = huber.long**-2, huber.short**-2, column(noise) if max(noise) > 1 else 1.0
+    if long != short:
+        squares = squares * (floats(residuals > 0.0) * (long - short) + short)
+    elif long != 1:
+        squares = squares * long
+    return np.maximum(squares * squares / least if huber.is_sharp else squares, least)
 
 
 def _information(covariance: Symmetric, count_m2: float) -> tuple[float, ...]:
@@ -326,11 +325,6 @@ def _information(covariance: Symmetric, count_m2: float) -> tuple[float, ...]:
     unit = 1 / (count_m2 * max(1, determinant))
     xy_m, xz_m, yz_m = xy * unit, xz * unit, yz * unit
     return xx * unit, xy_m, xz_m, xy_m, yy * unit, yz_m, xz_m, yz_m, zz * unit
-
-
-@remembered
-def _row_starts(rows: int, width: int) -> Array:
-    return column([k * width for k in range(rows)])
 
 
 @remembered

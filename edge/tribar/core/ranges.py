@@ -18,7 +18,7 @@ from tribar.core.fixed.units import E18, LIGHT_M_S, METRE, ONE, SECOND, TURN
 from tribar.core.geodesy import EARTH_RATE_E18_RAD_S, Place
 from tribar.core.integrity.range_model import TYPICAL_FLIGHT_NS, signal_path
 from tribar.core.integrity.spp import SLIPPED_CODE_UM
-from tribar.core.least_squares import Design
+from tribar.core.least_squares import Design, Groups
 from tribar.core.navigation.atmosphere import zenith_delay_um
 from tribar.core.navigation.ephemeris import KNOT_NS, Orbit
 from tribar.core.navigation.store import NavigationStore
@@ -55,8 +55,8 @@ class Orbits(Record):
 class Sky(Record):
     """By column. `direction` has rows for east, north and up, and is zero unless `is_visible`.
 
-    `design` is for one clock, and `code_design` for one of each signal. Their lines of sight are
-    `slope`: the fall of a range with the offset, which for a climb includes the troposphere's.
+    `slope` is the fall of a range with the offset: the direction, and for a climb also the fall of
+    the troposphere's delay.
     """
 
     time_ns: int
@@ -65,13 +65,19 @@ class Sky(Record):
     is_visible: Array
     direction: Array
     slope: Array
-    design: Design
-    code_design: Design
     mapping: Array
     obliquity: Array
     elevation_factor: Array
     range_m: Array
     rate_mps: Array
+    designs: dict[Groups, Design]
+
+    def design(self, groups: "Groups | None" = None) -> Design:
+        """Unless other groups are named, with a clock for each signal. It is made once."""
+        groups = groups or self.orbits.columns.by_signal
+        if groups not in self.designs:
+            self.designs[groups] = Design(self.slope, groups)
+        return self.designs[groups]
 
 
 class Residuals(Record):
@@ -168,8 +174,7 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int) -> Sky:
     zenith_m = zenith_delay_um(place, time_ns) / METRE
     slope = direction.copy()
     slope[2] = slope[2] + mapping * is_visible * (zenith_m / _TROPOSPHERE_SCALE_M)
-    columns = orbits.columns
-    design, shell2 = Design(slope, columns.one_clock), (EARTH_OVER_SHELL / ONE) ** 2
+    shell2 = (EARTH_OVER_SHELL / ONE) ** 2
     return Sky(
         time_ns=time_ns,
         place=place,
@@ -177,8 +182,7 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int) -> Sky:
         is_visible=is_visible,
         direction=direction,
         slope=slope,
-        design=design,
-        code_design=design if columns.by_signal.count == 1 else Design(slope, columns.by_signal),
+        designs={},
         mapping=mapping,
         obliquity=1 / np.sqrt(1 - shell2 + shell2 * sine2),
         elevation_factor=np.exp(elevation * (-0.1 / _RADIANS_A_DEGREE)),
@@ -190,20 +194,21 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int) -> Sky:
 def observed_minus_computed(table: Table, sky: Sky, config: Config) -> Residuals:
     """Of each satellite in the sky, its first band and its best other."""
     columns, orbits = table.columns, sky.orbits
-    is_stated = table.cn0_dbhz >= 0
+    is_stated = table.cn0_dbhz >= 0.0
     is_weak = is_stated & (table.cn0_dbhz < config.min_cn0_dbhz)
-    has_code = ((table.code_m != 0) & ~is_weak) * sky.is_visible
+    has_code = ((table.code_m != 0.0) & ~is_weak) * sky.is_visible
     usable = has_code
     for better in columns.better_bands:
         has_code = has_code - has_code * take(usable, better, 1)
 
     code_m = table.code_m - (sky.range_m + orbits.group_delay_m)
-    clocks_m = columns.one_clock.medians(code_m, has_code)
-    has_code, slipped_codes = _without_slipped_codes(columns, code_m - clocks_m, has_code)
+    groups = columns.one_clock
+    clocks_m = groups.medians(code_m, has_code, groups.sizes(has_code).tolist())
+    has_code, slipped_codes = _without_slipped_codes(columns, code_m - floats(clocks_m), has_code)
     heard = columns.prn_sets(has_code)
     late_s = [
         (table.tags_ns[k] - table.time_ns) / SECOND - clock_m / LIGHT_M_S if heard[k] else 0.0
-        for k, clock_m in enumerate(clocks_m.flatten().tolist())
+        for k, (clock_m,) in enumerate(clocks_m)
     ]
     moved_m = column(late_s) * sky.rate_mps
     return Residuals(
@@ -212,8 +217,8 @@ def observed_minus_computed(table: Table, sky: Sky, config: Config) -> Residuals
         carrier_m=table.carrier_m - sky.range_m - moved_m,
         rate_mps=table.rate_mps - sky.rate_mps,
         has_code=has_code,
-        has_carrier=has_code * (table.carrier_m != 0),
-        has_rate=has_code * (table.rate_mps != 0),
+        has_carrier=has_code * (table.carrier_m != 0.0),
+        has_rate=has_code * (table.rate_mps != 0.0),
         cn0_factor=noise.cn0_factors(
             table.cn0_dbhz, is_stated * orbits.states_strength, sky.elevation_factor
         ),

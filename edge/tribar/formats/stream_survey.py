@@ -21,7 +21,6 @@ UBX, NMEA, RTCM, WRONG_NMEA = "UBX", "NMEA", "RTCM", "NMEA with a wrong checksum
 _START = re.compile(
     rb"\xb5\x62..(..)|\xd3([\0-\3].)|\$([ -#%-)+-~]{6,200})\*([0-9A-Fa-f]{2})", re.S
 )
-_MAX_FRAME_BYTES = 8200
 # Text between sentences is a logger's own, unless it looks like the rest of one.
 _DAMAGE = re.compile(rb"[^\t\n\r\x1a -~]|\$[A-Z]|\*[0-9A-F]{2}|\d,[NSEW],")
 _TIMED_SENTENCES = (b"GGA", b"GNS", b"RMC")
@@ -48,7 +47,7 @@ class StreamSurvey:
         data, offset = b"", 0
         for piece in chain(pieces, [b""]):
             data += piece
-            taken = self._scan(data, offset, len(data) - _MAX_FRAME_BYTES * bool(piece))
+            taken = self._scan(data, offset, len(data) - ubx.MAX_FRAME_BYTES * bool(piece))
             data, offset = data[taken:], offset + taken
 
     def _scan(self, data: bytes, offset: int, limit: int) -> int:
@@ -85,7 +84,7 @@ class StreamSurvey:
                 self._note(kind, (date[4:], date[2:4], date[:2], fields[1]))
             return found.end() * is_sound
         size = int.from_bytes(ubx_size, "little") + 8 if ubx_size else int.from_bytes(rtcm_size) + 6
-        frame = data[start : start + min(size, _MAX_FRAME_BYTES)]
+        frame = data[start : start + min(size, ubx.MAX_FRAME_BYTES)]
         if len(frame) < size or (not ubx.has_checksum(frame) if ubx_size else crc24q(frame)):
             return 0
         self.counts[UBX if ubx_size else RTCM] += 1

@@ -126,8 +126,8 @@ def single_differences(
     found = Differences(
         time_ns=sky.time_ns,
         columns=columns,
-        direction=sky.direction,
-        design=Design(sky.direction, columns.by_carrier),
+        direction=sky.slope,
+        design=sky.design(columns.by_carrier),
         difference_m=difference_m[end],
         variance_m2=variance_m2[end],
         weights=is_present[end] / variance_m2[end],

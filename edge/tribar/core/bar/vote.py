@@ -163,7 +163,7 @@ def code_baselines(
     is_common = (dot(abs(signs), residuals.has_code) > 1.5) * sky.orbits.columns.is_first_band
     differences_m = dot(signs, (code_m + smoothed.correction_m) * residuals.has_code)
     fit = robust_fit(
-        sky.code_design, differences_m, is_common / variance_m2, [ANYWHERE] * len(pairs), _HUBER
+        sky.design(), differences_m, is_common / variance_m2, [ANYWHERE] * len(pairs), _HUBER
     )
     baselines = {}
     for k, pair in enumerate(pairs):

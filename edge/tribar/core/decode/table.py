@@ -1,7 +1,8 @@
 """An epoch as one table: a row for each receiver, and a column for each satellite's signal.
 
 A signal keeps its column while it is tracked, so its change since the last epoch is a subtraction.
-An absent signal has zeros. Column 0 holds no signal, and so stands in for any that is missing.
+An absent signal has zeros. The first columns, one for each receiver, hold no signal. Column 0 stands
+in for any that is missing.
 """
 
 from tribar.core.arrays import Array, column, dot, floats, indices, np, take
@@ -37,17 +38,19 @@ class Columns:
     satellite    the place in `prns` of each column's satellite
     leading      the first column of each of `prns`
     first_band   the column of a second band's first band, or else 0
-    iono_free_gain   g for such a pair, whose ionosphere-free value is first + g (first - second)
+    iono_free_factor   a for such a pair, whose ionosphere-free value is a first + (1 - a) second
     one_clock, by_signal, by_carrier   the groups of columns that share a clock
     """
 
-    def __init__(self, keys: list[int]) -> None:
-        self.keys = [0] + keys
-        self.of_key = {key: j for j, key in enumerate(self.keys)}
+    def __init__(self, keys: list[int], receiver_count: int) -> None:
+        self.keys = [0] * receiver_count + keys
+        self.of_key = {key: j for j, key in enumerate(self.keys) if key}
         self.prn = [key // KEYS_A_SATELLITE for key in self.keys]
         self.signal = [key % KEYS_A_SATELLITE for key in self.keys]
         self.prns = sorted(set(self.prn))  # the first is column 0's
-        self.gps_l1 = [j for j, signal in enumerate(self.signal) if j and signal == GPS_L1]
+        self.gps_l1 = [
+            j for j, signal in enumerate(self.signal) if self.prn[j] and signal == GPS_L1
+        ]
         places = {prn: k for k, prn in enumerate(self.prns)}
         self.satellite = indices([places[prn] for prn in self.prn])
         self.is_first_band, self.iono_factor, self.wavelength_m = take(
@@ -59,7 +62,7 @@ class Columns:
         lead = [leading[places[prn]] for prn in self.prn]
         self.first_band = indices([k if k < j and is_first[k] else 0 for j, k in enumerate(lead)])
         near = take(self.iono_factor, self.first_band)
-        self.iono_free_gain = near / (self.iono_factor - near + self.is_first_band)
+        self.iono_free_factor = self.iono_factor / (self.iono_factor - near + self.is_first_band)
         self.has_second_bands = not all(is_first)
         # For each second band, those of its satellite that are one and two places better.
         better = [
@@ -68,6 +71,7 @@ class Columns:
         ]
         self.better_bands = [indices(each) for each in better if any(each)]
         self._to_satellite = take(np.eye(len(self.prns)), self.satellite)
+        self._to_leading = take(np.eye(len(self.keys)), self.leading)
         carriers = [_SAME_CARRIER.get(signal, signal) for signal in self.signal]
         self.one_clock, self.by_signal = Groups([0] * len(self.keys)), Groups(self.signal)
         self.by_carrier = self.by_signal if carriers == self.signal else Groups(carriers)
@@ -97,6 +101,10 @@ class Columns:
         share its direction, and are reflected together."""
         pairs = dot(np.minimum(dot(mask, self._to_both), 1.0), self._signs)
         return [int(each) for each in pairs.tolist()]
+
+    def in_first_bands(self, table: Array) -> Array:
+        """Those sums, each in its satellite's first column."""
+        return dot(self.by_satellite(table), self._to_leading)
 
     def whole_satellites(self, mask: Array) -> Array:
         """With all signals of each satellite of which the mask has one."""
@@ -186,7 +194,7 @@ def _columns(
         if SYSTEM_OF[key // KEYS_A_SATELLITE].name in config.systems
         and (config.bands > 1 or SIGNALS[key % KEYS_A_SATELLITE].is_first_band)
     ]
-    return Columns(wanted), seen_ns
+    return Columns(wanted, len(keys)), seen_ns
 
 
 def _cells(keys: list[list[int]], columns: Columns) -> Array:

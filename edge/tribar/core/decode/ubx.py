@@ -7,7 +7,7 @@ swallows the frames behind it. That also caps the buffer at one frame, 8 kB.
 
 import struct
 
-from tribar.core.arrays import FLOAT, dot, floats, np
+from tribar.core.arrays import dot, np
 from tribar.core.decode.measurements import MeasurementDecoder
 from tribar.core.decode.navigation import polled_subframes, sending_time_ns, sfrb_data, sfrbx_data
 from tribar.core.decode.records import (
@@ -22,6 +22,11 @@ from tribar.core.fixed.units import MILLIMETRE, MILLISECOND, SECOND, TURN, WEEK
 from tribar.core.geodesy import Place, earth_fixed_um
 from tribar.core.gpstime import MAX_WEEK, midnight_ns, nearest_instant, rolled_over_ns
 from tribar.core.signals import SBAS_PRNS
+
+try:
+    from itertools import accumulate
+except ImportError:
+    accumulate = None  # type: ignore[assignment, misc]
 
 SYNC = b"\xb5\x62"
 BETWEEN = 0  # no message: bytes between the frames, which may be NMEA
@@ -49,20 +54,23 @@ _SHAPES = {
 _SHORT_PVT_BYTES = 84  # of a u-blox 7
 _HEADER_BYTES = 6
 _CHECKSUM_BYTES = 2
-_LONG_FRAME_BYTES = 100  # from here on, arrays are quicker than a loop
+MAX_FRAME_BYTES = 8200
+_LONG_FRAME_BYTES = 100  # from here on, arrays are quicker
+# What each byte counts in the two sums, from the end of a frame.
+_FLETCHER = np.ones((2, MAX_FRAME_BYTES), dtype=np.uint8)
+_FLETCHER[1] = np.frombuffer(
+    bytes([n % 256 for n in range(MAX_FRAME_BYTES, 0, -1)]), dtype=np.uint8
+)
 
 
 def has_checksum(frame: bytes) -> bool:
     """Fletcher's: the sum of the bytes, and the sum of those sums, each modulo 256."""
     size = len(frame) - 4
-    first = second = 0.0
-    if size > _LONG_FRAME_BYTES:
-        body = floats(np.frombuffer(frame, dtype=np.uint8, count=size, offset=2))
-        first, second = float(np.sum(body)), float(dot(body, np.arange(size, 0, -1, dtype=FLOAT)))
+    if accumulate and size < _LONG_FRAME_BYTES:
+        first, second = sum(frame[2:-2]), sum(accumulate(frame[2:-2]))
     else:
-        for byte in frame[2:-2]:
-            first += byte
-            second += first
+        body = np.frombuffer(frame, dtype=np.uint8)[2:-2]
+        first, second = dot(_FLETCHER[:, -size:], body).tolist()
     return bool(first % 256 == frame[-2] and second % 256 == frame[-1])
 
 

@@ -96,9 +96,14 @@ class Ephemeris(Message):
             and abs(self.toc_ns - self.toe_ns) < WEEK // 7
         )
 
-    def holds_at(self, time_ns: int) -> bool:
+    def span_ns(self) -> tuple[int, int]:
+        """From when until when it holds."""
         before_ns, after_ns = SYSTEM_OF[self.prn].fit_ns
-        return -before_ns <= time_ns - self.toe_ns <= after_ns
+        return self.toe_ns - before_ns, self.toe_ns + after_ns
+
+    def holds_at(self, time_ns: int) -> bool:
+        from_ns, until_ns = self.span_ns()
+        return from_ns <= time_ns <= until_ns
 
     def group_delay_um(self, signal: int) -> int:
         """How much later than the first band this signal leaves the satellite."""

@@ -24,7 +24,7 @@ class NavigationStore:
     def __init__(self) -> None:
         self.klobuchar = Klobuchar([0] * 4, [0] * 4)
         self._held: dict[int, list[EphemerisRecord]] = {}  # by PRN, the newest first
-        self._judged: dict[int, list[tuple[Orbit, int]]] = {}  # the same, once asked for
+        self._judged: dict[int, list[tuple[Orbit, int, int, int]]] = {}
         self._count = 0
         self._assembler = Assembler()
 
@@ -48,15 +48,16 @@ class NavigationStore:
         newest = same[0] if is_known else self._new_record(ephemeris)
         kept = _KEPT_OF_GPS if prn in GPS.prns else _KEPT_OF_OTHERS
         self._held[prn] = [newest] + [record for record in held if record not in same][: kept - 1]
-        self._judged = {}
+        if self._held[prn] != held:
+            self._judged = {}
 
     def orbit(self, prn: int, time_ns: int, iode: "int | None" = None) -> "Orbit | None":
         """The valid orbit of this issue or, with none named, the newest valid one.
 
         There is none while the satellite's ephemerides are in doubt.
         """
-        for orbit, verdict in self._verdicts(prn):
-            if orbit.ephemeris.holds_at(time_ns):
+        for orbit, verdict, from_ns, until_ns in self._judged.get(prn) or self._judge(prn):
+            if from_ns <= time_ns <= until_ns:
                 if verdict == IN_DOUBT:
                     return None
                 if verdict == SOUND and iode in (None, orbit.ephemeris.iode):
@@ -68,15 +69,15 @@ class NavigationStore:
 
     def is_contradicted(self, prn: int, time_ns: int) -> bool:
         """Whether an ephemeris that would hold now is refuted or in doubt."""
-        for orbit, verdict in self._verdicts(prn):
-            if verdict != SOUND and orbit.ephemeris.holds_at(time_ns):
+        for _, verdict, from_ns, until_ns in self._judged.get(prn) or self._judge(prn):
+            if verdict != SOUND and from_ns <= time_ns <= until_ns:
                 return True
         return False
 
-    def _verdicts(self, prn: int) -> list[tuple[Orbit, int]]:
-        if prn not in self._judged:
-            held = self._held.get(prn, [])
-            self._judged[prn] = [(i.orbit, judge(i, self._held)) for i in held]
+    def _judge(self, prn: int) -> list[tuple[Orbit, int, int, int]]:
+        """Each of its orbits with the verdict on it, and from when until when it holds."""
+        held = self._held.get(prn, [])
+        self._judged[prn] = [(r.orbit, judge(r, self._held)) + r.ephemeris.span_ns() for r in held]
         return self._judged[prn]
 
     def _new_record(self, ephemeris: Ephemeris) -> "EphemerisRecord":

@@ -16,7 +16,7 @@ from tribar.core.fixed.vectors import Symmetric, Vector, add, diagonal, trace
 from tribar.core.integrity.hatch import SmoothedCodes, smoothed_codes
 from tribar.core.integrity.range_model import Sbas
 from tribar.core.kalman import POSITION
-from tribar.core.least_squares import UNKNOWNS, robust_fit
+from tribar.core.least_squares import robust_fit
 from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.position import bias_model as model
 from tribar.core.position.bias_model import BiasStates, Measured
@@ -179,9 +179,9 @@ def _corrections(
     has_code = residuals.has_code if is_first else residuals.has_code * was.is_known * now.is_known
     variance_m2 = noise.code_m2(sky.mapping, residuals.cn0_factor, residuals.has_carrier)
     weights = has_code / (variance_m2 + np.maximum(was.code_m2, now.code_m2))
-    design, changes_m = sky.code_design, (was.code_m - now.code_m) * has_code
+    design, changes_m = sky.design(), (was.code_m - now.code_m) * has_code
     fit = robust_fit(design, changes_m, weights, [_SHIFT] * len(mean), PLAIN)
-    shifts_m = floats([each[:UNKNOWNS] for each in fit.solution])
+    shifts_m = floats(fit.offsets)
     mean_m = dot(mean, shifts_m)
     shifts_m = shifts_m + column([not heard for heard in residuals.heard]) * mean_m
     # Changing biases also lead the carriers astray. The step's own position takes that back.

@@ -39,6 +39,7 @@ from tribar.core.position.motion import (
     along_slopes,
     carrier_update,
     doppler_update,
+    motion_design,
 )
 from tribar.core.ranges import Residuals, Sky
 from tribar.core.signals import SYSTEM_OF
@@ -157,12 +158,12 @@ def filter_epoch(
         for k, (shift_um, heard) in enumerate(zip(corrections.shifts_um, residuals.heard))
     ]
     intervals_s = [track.interval_ns / SECOND for track in tracks]
-    is_sound, delays = 1 - is_misplaced, corrections.delays(sky)
+    is_sound, delays = 1.0 - is_misplaced, corrections.delays(sky)
 
     kalmans, drifts = [t.kalman for t in tracks], [t.drift for t in tracks]
-    has_rate = residuals.has_rate * is_sound
+    design, has_rate = motion_design(sky, drifts), residuals.has_rate * is_sound
     kalmans, drifts, has_dopplers = doppler_update(
-        kalmans, drifts, intervals_s, residuals, has_rate
+        kalmans, drifts, intervals_s, residuals, design, has_rate
     )
     late_m = along_slopes([k.vector(VELOCITY) for k in kalmans], sky) * column(residuals.late_s)
     code_m, carrier_m = residuals.code_m + late_m, residuals.carrier_m + late_m
@@ -173,10 +174,10 @@ def filter_epoch(
         [earlier[k].time_ns / SECOND if t.is_started else 0 for k, t in enumerate(tracks)]
     )
     is_held = residuals.has_carrier * had_carrier * is_sound * (arcs.since_s <= last_s)
-    kalmans, is_held = carrier_update(kalmans, intervals_s, residuals, change_m, is_held)
+    kalmans, is_held = carrier_update(kalmans, intervals_s, residuals, design, change_m, is_held)
     ways_um = [horizontal_length(kalman.vector(DISPLACEMENT)) for kalman in kalmans]
     tracks = [_reckoned(*each) for each in zip(tracks, kalmans, drifts, has_dopplers)]
-    new_since_s = is_held * since_s + (1 - is_held) * now_s
+    new_since_s = is_held * since_s + (1.0 - is_held) * now_s
     if not with_codes:
         present = {k: tracks[k] for k in table.tags_ns}
         return Filtered(tracks=present, code_m=code_m, carrier_m=carrier_m, since_s=new_since_s)
@@ -230,11 +231,13 @@ def _predicted(
     ]
     start_um = before.kalman.vector(POSITION)
     rebased_um = subtract(place.offset_of(before.place.point_at(start_um)), start_um)
+    kalman = before.kalman.moved(rebased_um).predicted(dt_ns, noises)
     return before._replace(
         time_ns=time_ns,
         place=place,
         interval_ns=dt_ns,
-        kalman=before.kalman.moved(rebased_um).predicted(dt_ns, noises),
+        kalman=kalman,
+        drift=before.drift.predicted(before.kalman, kalman, dt_ns / SECOND),
         divergence_um2_s=divergence_um2_s,
         used=before.used & heard,
         rejected=before.rejected & heard,
@@ -294,7 +297,7 @@ def _code_update(
     shifts_um: list[Vector],
 ) -> tuple[list[Track], Array, Array]:
     """Also returns the codes' inflated variances, and the mask of the misplaced satellites."""
-    sky, columns, design = residuals.sky, residuals.sky.orbits.columns, residuals.sky.code_design
+    sky, columns, design = residuals.sky, residuals.sky.orbits.columns, residuals.sky.design()
     variance_m2 = noise.code_m2(sky.mapping, residuals.cn0_factor, residuals.has_carrier)
     in_fit = design.groups.without_lone(residuals.has_code)
     weights, code_m = in_fit / (variance_m2 + delays.code_m2), code_m - delays.code_m
@@ -391,5 +394,5 @@ def _position_without_fault(
     best = int(np.argmin(row_sums(fit.residuals**2 * subsets)))
     if fit.redundancy[best] < 1 or total(abs(fit.residuals[best]) > _ASTRAY_M / 2):
         return None
-    east, north, up = [round(each * METRE) for each in fit.solution[best][:UNKNOWNS]]
+    east, north, up = [round(each * METRE) for each in fit.offsets[best]]
     return east, north, up
