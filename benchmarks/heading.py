@@ -80,8 +80,8 @@ def moving_pair() -> Iterator[str]:
 
     def watched(resolver: AmbiguityResolver, differences: Any, *others: bool) -> Any:
         valid, held = resolve(resolver, differences, *others), resolver._hypotheses
-        if differences.pairs > 3:
-            best_m = held.baselines.vector_m[:1].tolist() if held else []
+        if differences.pairs() > 3:
+            best_m = [held.each[0].baseline.vector] if held else []
             leaders.append((differences.time_ns % WEEK / SECOND, best_m))
         return valid
 

@@ -82,14 +82,6 @@ def within(table: Array, limits: Array) -> Array:
     return flat.reshape(table.shape)
 
 
-_ROW_OF_NINE, _COLUMN_OF_NINE = indices([0, 0, 0, 1, 1, 1, 2, 2, 2]), indices([0, 1, 2] * 3)
-
-
-def outer_each(vectors: Array) -> Array:
-    """For each row of three, its products with itself."""
-    return take(vectors, _ROW_OF_NINE, 1) * take(vectors, _COLUMN_OF_NINE, 1)
-
-
 def invert_each(stack: Array, size: int) -> Array:
     """None of them may be singular."""
     if IS_ULAB:

@@ -1,7 +1,7 @@
 """Puts an epoch's results into a fix."""
 
 from tribar.core import fix, reasons
-from tribar.core.arrays import np, take
+from tribar.core.arrays import take
 from tribar.core.config import Config
 from tribar.core.fix import Fix, Pose, ReceiverStatus, SatelliteStatus
 from tribar.core.fixed.vectors import length
@@ -127,10 +127,10 @@ def _strongest_dbhz(strengths: list[float]) -> "int | None":
 def _satellites(found: Findings, used: set[int], mode: str) -> tuple[SatelliteStatus, ...]:
     columns, residuals = found.table.columns, found.residuals
     strengths: dict[int, int] = {}  # of each one's first band, or else its next
-    each_signal = np.max(abs(found.table.code_m), axis=0), np.max(found.table.cn0_dbhz, axis=0)
-    for prn, code_m, cn0_dbhz in zip(columns.prn, *[each.tolist() for each in each_signal]):
-        if code_m and prn not in strengths:
-            strengths[prn] = max(0, int(cn0_dbhz))
+    codes_m, levels = zip(*found.table.code_m.tolist()), zip(*found.table.cn0_dbhz.tolist())
+    for prn, is_heard, cn0_dbhz in zip(columns.prn, map(any, codes_m), map(max, levels)):
+        if is_heard and prn not in strengths:
+            strengths[prn] = int(cn0_dbhz) if cn0_dbhz > 0 else 0
     directions = {}
     if residuals:
         rows = zip(*take(residuals.sky.direction, columns.leading, 1).tolist())

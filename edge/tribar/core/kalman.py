@@ -8,6 +8,8 @@ second, and each of their measurements is one three-vector of the state. The ran
 baselines are floats.
 """
 
+import math
+
 from tribar.core.arrays import (
     Array,
     column,
@@ -15,10 +17,8 @@ from tribar.core.arrays import (
     floats,
     indices,
     np,
-    outer_each,
     row_sums,
     take,
-    times_each,
 )
 from tribar.core.fixed.units import SECOND
 from tribar.core.fixed.vectors import (
@@ -157,19 +157,50 @@ def updated(position: Estimate, measured: Estimate) -> Estimate:
     return measured if after is kalman else after.estimate(POSITION)
 
 
-def variances_along(covariances: Array, rows: Array) -> Array:
-    """H P H' for a stack of 3x3 covariances, each with one row H."""
-    return row_sums(covariances * outer_each(rows))
+class FloatEstimate:
+    """A vector of three floats, with the nine of its covariance. Lists beat arrays this small."""
 
+    __slots__ = ("covariance", "vector")
 
-def scalar_updates(
-    states: Array, covariances: Array, rows: Array, innovations: Array, weights: Array
-) -> tuple[Array, Array]:
-    """Of such a stack, each by one measurement. A weight is 1 / (H P H' + R), or zero for none."""
-    ph = times_each(covariances, rows)
-    return states + ph * column(innovations * weights), covariances - outer_each(ph) * column(
-        weights
-    )
+    def __init__(self, vector: list[float], covariance: list[float]) -> None:
+        self.vector, self.covariance = vector, covariance
+
+    def length(self) -> float:
+        return math.sqrt(self.along(self.vector)) or 1e-9
+
+    def axis(self) -> list[float]:
+        length = self.length()
+        return [each / length for each in self.vector]
+
+    def distance(self, other: "FloatEstimate") -> float:
+        (x, y, z), (a, b, c) = self.vector, other.vector
+        return math.sqrt((x - a) ** 2 + (y - b) ** 2 + (z - c) ** 2)
+
+    def trace(self) -> float:
+        return self.covariance[0] + self.covariance[4] + self.covariance[8]
+
+    def along(self, row: list[float]) -> float:
+        """H x, for one row H."""
+        return row[0] * self.vector[0] + row[1] * self.vector[1] + row[2] * self.vector[2]
+
+    def variance_along(self, row: list[float]) -> float:
+        """H P H'."""
+        (x, y, z), (xx, xy, xz, _, yy, yz, _, _, zz) = row, self.covariance
+        return abs(
+            xx * x * x + yy * y * y + zz * z * z + 2 * (xy * x * y + xz * x * z + yz * y * z)
+        )
+
+    def widened(self, direction: list[float], variance: float) -> "FloatEstimate":
+        """With more variance along one direction."""
+        products = [a * b * variance for a in direction for b in direction]
+        return FloatEstimate(self.vector, [p + q for p, q in zip(self.covariance, products)])
+
+    def updated(self, row: list[float], innovation: float, variance: float) -> "FloatEstimate":
+        """By one measurement, whose innovation has this variance: H P H' + R."""
+        (x, y, z), (xx, xy, xz, _, yy, yz, _, _, zz) = row, self.covariance
+        ph = [xx * x + xy * y + xz * z, xy * x + yy * y + yz * z, xz * x + yz * y + zz * z]
+        vector = [value + each * innovation / variance for value, each in zip(self.vector, ph)]
+        return FloatEstimate(vector, self.covariance).widened(ph, -1 / variance)
 
 
 def gated_update(

@@ -78,10 +78,6 @@ class Groups:
     def sizes(self, mask: Array) -> Array:
         return dot(mask, self.members)
 
-    def differences(self, mask: Array) -> Array:
-        """For each row, the number of signals less that of their clocks."""
-        return row_sums(np.maximum(self.sizes(mask) - 1.0, 0.0))
-
     def without_lone(self, mask: Array) -> Array:
         """A signal that is alone in its group tells nothing but that group's clock."""
         return mask * (dot(self.sizes(mask), self.signals) > 1.0)

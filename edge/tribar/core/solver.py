@@ -94,7 +94,7 @@ class Solver:
         residuals, filtered, solutions = found.residuals, found.filtered, found.solutions
 
         # Which receivers may be believed, and how does the bar lie?
-        vote = self._voted = self._held_vote(table, found, is_full)
+        vote = self._voted = self._held_vote(table, found)
         carriers = None
         if residuals and filtered:
             carriers = trusted_carriers(table, arcs, residuals, filtered.carrier_m, vote.trusted)
@@ -225,10 +225,9 @@ class Solver:
             self._memory = self._memory._replace(tracks=tracks)
             self._seconds.clear()
 
-    def _held_vote(self, table: Table, found: _Positions, is_full: bool) -> VoteResult:
-        """Once a second, and at once if a receiver joins, leaves or jumps."""
+    def _held_vote(self, table: Table, found: _Positions) -> VoteResult:
         solutions, residuals, filtered = found.solutions, found.residuals, found.filtered
-        if not is_full and self._voted and self._voted.holds_for(solutions):
+        if self._voted and self._voted.holds_for(solutions, table.time_ns):
             return self._voted
         baselines = own_fix_baselines(solutions)
         if residuals and filtered and len(self._config.offsets_um) > 1:

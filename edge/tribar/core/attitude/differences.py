@@ -13,7 +13,7 @@ from the null hypothesis, under which a difference may have any fraction of a cy
 import math
 
 from tribar.core import noise
-from tribar.core.arrays import Array, dot, floats, nearest_whole, np, row_sums
+from tribar.core.arrays import Array, dot, floats, nearest_whole, np, row_sums, total
 from tribar.core.compat import Record
 from tribar.core.decode.table import Columns, Table
 from tribar.core.least_squares import Design
@@ -21,7 +21,7 @@ from tribar.core.ranges import Residuals
 from tribar.core.slips import Arcs
 
 _MAX_VARIANCE_M2 = 0.025**2
-_ORDINARY, _OUTLIER = 3, 14  # chi-squares of one fraction
+_ORDINARY, _OUTLIER = 3.0, 14.0  # chi-squares of one fraction
 _PARITY_SCORE = 2 * math.log(2)
 _MISPLACED_SCORE = -12  # of the third antenna's not being where it is set
 
@@ -40,7 +40,7 @@ class Differences(Record):
     """By column, from a pair's start to its end. A weight is zero where there is no difference.
 
     `third_m` runs from the start to an antenna at `third_fraction` of the way, if that is heard.
-    `since_s` is when the younger of the two arcs began. `pairs` counts the double differences.
+    `since_s` is when the younger of the two arcs began.
     """
 
     time_ns: int
@@ -54,10 +54,13 @@ class Differences(Record):
     is_whole: Array
     since_s: Array
     cn0_factors: Array
-    pairs: int
     third_fraction: float
     third_m: "Array | None" = None
     third_weights: "Array | None" = None
+
+    def pairs(self) -> int:
+        """The number of double differences, with a satellite's bands as one."""
+        return self.columns.double_differences(floats([self.is_present]))[1][0]
 
     def surest_first(self, mask: Array) -> list[int]:
         """The columns of a mask."""
@@ -82,8 +85,10 @@ class Differences(Record):
             return [0.0] * len(is_fixed)
         found = fractions(self.columns, *closures)
         excess = row_sums(np.maximum(found.squares - _ORDINARY, 0.0))
-        scores = found.counts * _PARITY_SCORE - excess
-        return [either([score, _MISPLACED_SCORE]) for score in scores.tolist()]
+        scores = [
+            count * _PARITY_SCORE - cost for count, cost in zip(found.counts, excess.tolist())
+        ]
+        return [either([score, _MISPLACED_SCORE]) for score in scores]
 
 
 class Fractions(Record):
@@ -94,7 +99,7 @@ class Fractions(Record):
 
     residual_m: Array
     squares: Array
-    counts: Array
+    counts: list[int]
 
 
 def trusted_carriers(
@@ -103,7 +108,7 @@ def trusted_carriers(
     has_carrier = residuals.has_carrier
     if len(trusted) < len(has_carrier):
         has_carrier = has_carrier * floats([[k in trusted] for k in range(len(has_carrier))])
-    halves = table.tracking / 2
+    halves = table.tracking / 2.0
     return Carriers(
         residuals=residuals,
         carrier_m=carrier_m,
@@ -117,13 +122,18 @@ def single_differences(
     carriers: Carriers, start: int, end: int, third: "int | None" = None, fraction: float = 0
 ) -> Differences:
     sky, factors = carriers.residuals.sky, carriers.residuals.cn0_factor
+    start_m, start_has, start_whole = (
+        carriers.carrier_m[start],
+        carriers.has_carrier[start],
+        carriers.is_whole[start],
+    )
     columns, cn0_factors = sky.orbits.columns, factors + factors[start]
     variance_m2 = noise.single_difference_m2(sky.elevation_factor, cn0_factors)
-    is_present = carriers.has_carrier * carriers.has_carrier[start]
-    is_present = is_present * (variance_m2 <= _MAX_VARIANCE_M2)
-    is_whole = is_present * carriers.is_whole * carriers.is_whole[start]
-    difference_m = (carriers.carrier_m - carriers.carrier_m[start]) * is_present
-    found = Differences(
+    is_present = floats(variance_m2 <= _MAX_VARIANCE_M2) * carriers.has_carrier * start_has
+    is_whole = is_present * carriers.is_whole * start_whole
+    difference_m = (carriers.carrier_m - start_m) * is_present
+    third = third if third is not None and total(is_whole[third]) else None
+    return Differences(
         time_ns=sky.time_ns,
         columns=columns,
         direction=sky.slope,
@@ -135,26 +145,24 @@ def single_differences(
         is_whole=is_whole[end],
         since_s=np.maximum(carriers.since_s[start], carriers.since_s[end]),
         cn0_factors=cn0_factors[end],
-        pairs=columns.satellite_pairs(is_present)[end],
         third_fraction=fraction,
+        third_m=None if third is None else difference_m[third],
+        third_weights=None if third is None else is_whole[third] / variance_m2[third],
     )
-    if third is None or not np.sum(is_whole[third]):
-        return found
-    weights = is_whole[third] / variance_m2[third]
-    return found._replace(third_m=difference_m[third], third_weights=weights)
 
 
 def fractions(columns: Columns, lengths_m: Array, weights: Array, parts: int = 1) -> Fractions:
     """Each clock is the circular mean of its signals. With `parts` of 2, half cycles will do."""
-    groups, radian_m = columns.by_carrier, columns.wavelength_m / (2 * math.pi * parts)
-    phases, mask = lengths_m / radian_m, floats(weights > 0)
-    sines, cosines = [dot(weights * f(phases), groups.members) for f in (np.sin, np.cos)]
-    clocks = dot(np.arctan2(sines, cosines), groups.signals)
-    residual_m = fraction_m(phases - clocks, 2 * math.pi) * radian_m * mask
+    groups, step_m = columns.by_carrier, columns.wavelength_m / parts
+    phases, mask = lengths_m / step_m * (2 * math.pi), floats(weights > 0.0)
+    sines = dot(weights * np.sin(phases), groups.members)
+    cosines = dot(weights * np.cos(phases), groups.members)
+    cycles = (phases - dot(np.arctan2(sines, cosines), groups.signals)) / (2 * math.pi)
+    residual_m = (cycles - nearest_whole(cycles)) * mask * step_m
     return Fractions(
         residual_m=residual_m,
         squares=np.minimum(residual_m * residual_m * weights, _OUTLIER),
-        counts=groups.differences(mask),
+        counts=columns.double_differences(mask)[0],
     )
 
 
@@ -171,4 +179,6 @@ def match_score(wavelength_m: float, variance_m2: float) -> float:
 def either(scores: list[float]) -> float:
     """The score of the sum of their odds."""
     best = max(scores)
+    if len(scores) == 1:
+        return best
     return best + 2 * math.log(sum([math.exp((score - best) / 2) for score in scores]))

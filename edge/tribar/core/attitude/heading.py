@@ -13,6 +13,7 @@ from tribar.core.config import LONGEST_UM, SHORTEST_UM
 from tribar.core.fix import Attitude
 from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, TURN
 from tribar.core.fixed.vectors import Vector, dot, horizontal_length, length, scale, subtract
+from tribar.core.kalman import FloatEstimate
 
 _IN_LINE_UM = 5 * MILLIMETRE
 _MAX_SIGMA = math.radians(2)
@@ -53,26 +54,30 @@ class AntennaPair:
             if is_in_line and abs(part / whole - 0.5) < abs(self.fraction - 0.5):
                 self.third, self.fraction = k, part / whole
 
-    def attitude(self, vector_m: list[float], covariance: list[float]) -> "Attitude | None":
+    def is_certain(self, baseline: FloatEstimate) -> bool:
+        return self._sigma(baseline) <= _MAX_SIGMA
+
+    def attitude(self, baseline: FloatEstimate) -> "Attitude | None":
         """None if the heading is too uncertain."""
-        level_m, length_m = _length(*vector_m[:2]) or 1e-6, _length(*vector_m) or 1e-6
-        east, north, slope = [each / level_m for each in vector_m]
-        tilt = math.atan(slope) - math.atan(self._slope)
-        # The forward axis, if the vehicle has tilted along the pair and not about it.
-        level, ahead, across = math.cos(tilt), self._ahead, self.across
-        forward = (
-            east * level * ahead - north * across,
-            north * level * ahead + east * across,
-            math.sin(tilt) * ahead,
-        )
-        sigma = _length(
-            _sigma_m(covariance, north, -east, 0) / level_m, self._unseen(math.sin(tilt))
-        )
+        sigma = self._sigma(baseline)
         if not sigma <= _MAX_SIGMA:
             return None
+        level_m, length_m = _length(*baseline.vector[:2]), baseline.length()
+        east, north, slope = [each / level_m for each in baseline.vector]
+        # The forward axis, if the vehicle has tilted along the pair and not about it.
+        tilt, ahead, across = self._tilt(baseline), self._ahead, self.across
+        forward = (
+            east * math.cos(tilt) * ahead - north * across,
+            north * math.cos(tilt) * ahead + east * across,
+            math.sin(tilt) * ahead,
+        )
         pitch = pitch_sigma = None
         if abs(across) <= _ALONG:
-            above_m = _sigma_m(covariance, -east * slope, -north * slope, 1) * level_m / length_m
+            above_m = (
+                math.sqrt(baseline.variance_along([-east * slope, -north * slope, 1]))
+                * level_m
+                / length_m
+            )
             pitch = _angle(math.atan2(forward[2], _length(*forward[:2])))
             pitch_sigma = _angle(_length(above_m / length_m, self._roll * across))
         return Attitude(
@@ -83,24 +88,23 @@ class AntennaPair:
             pitch_sigma=pitch_sigma,
         )
 
-    def _unseen(self, tilt_sine: float) -> float:
-        """Radians of heading, from a rotation about the pair."""
-        across = abs(self.across)
+    def _tilt(self, baseline: FloatEstimate) -> float:
+        east, north, up = baseline.vector
+        return math.atan2(up, _length(east, north)) - math.atan(self._slope)
+
+    def _sigma(self, baseline: FloatEstimate) -> float:
+        """Radians of heading: from the noise, and from a rotation about the pair."""
+        (east, north, _), across = baseline.vector, abs(self.across)
+        level_m2, tilt_sine = east * east + north * north, math.sin(self._tilt(baseline))
+        noise = math.sqrt(baseline.variance_along([north, -east, 0])) / level_m2 if level_m2 else 1
         roll = min(_MAX_ROLL_SINE, abs(tilt_sine) / (across or 1e-9))  # if all of the tilt is roll
         by_pitch = _TILT * tilt_sine * across * across
         by_roll = self._ahead * across * (roll * roll + _TILT * _TILT) / 2
-        return _length(self._roll * self._slope, by_pitch, by_roll)
+        return _length(noise, _length(self._roll * self._slope, by_pitch, by_roll))
 
 
 def _length(x: float, y: float, z: float = 0) -> float:
     return math.sqrt(x * x + y * y + z * z)
-
-
-def _sigma_m(covariance: list[float], x: float, y: float, z: float) -> float:
-    xx, xy, xz, _, yy, yz, _, _, zz = covariance
-    return math.sqrt(
-        abs(xx * x * x + yy * y * y + zz * z * z + 2 * (xy * x * y + xz * x * z + yz * y * z))
-    )
 
 
 def _angle(radians: float) -> int:

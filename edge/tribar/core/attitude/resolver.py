@@ -35,7 +35,7 @@ _PAUSE_NS, _MAX_PAUSE_NS = 3 * SECOND, 20 * SECOND
 _FORGOTTEN_NS = 100 * SECOND  # a signal that comes back after this long is new evidence
 _MAX_FAILURE_COST = 16  # each search that finds nothing takes 1 off the next one's prior score
 _FAILURES_TO_WIDEN = 4
-_AMPLE_PAIRS, _RICH_PAIRS = 6, 10
+_GOOD_PAIRS, _RICH_PAIRS = 6, 10
 _STRONG_CN0_FACTORS = 13.3  # the sum of two at 37 dB-Hz
 
 
@@ -67,7 +67,7 @@ class AmbiguityResolver:
         if not (found and _is_valid(found)):
             return None
         if not is_doubted:
-            best = found.evidence[0]
+            best = found.each[0]
             self.failures = self._attempts = self._searched_ns = 0
             self._is_proved = best.score >= PROOF or (
                 self._is_proved and best.length_m == self._length_m
@@ -98,26 +98,27 @@ class AmbiguityResolver:
             return None
         # Evidence that was counted before tells hypotheses apart, but does not raise the leader
         # beyond what it had.
-        leader = new.evidence[0]
-        repeated = leader.score - max(leader.independent, old.evidence[0].score)
+        leader = new.each[0]
+        repeated = leader.score - max(leader.independent, old.each[0].score)
         shift = max(new.null, repeated - leader.recoverable)
-        evidence = [
+        after = [
             each._replace(
                 score=each.score - shift,
                 recoverable=min(_MAX_SCORE, max(0, each.recoverable + shift - max(0, repeated))),
             )
-            for each in new.evidence
+            for each in new.each
         ]
-        return new._replace(evidence=evidence, null=0)
+        return new._replace(each=after, null=0)
 
     def _searched(
         self, held: "Hypotheses | None", differences: Differences, is_doubted: bool
     ) -> "Hypotheses | None":
         is_recheck, attempt = is_doubted and _is_valid(held), self._attempts
-        if not self._is_due(differences, is_recheck):
+        pairs = differences.pairs()
+        if not self._is_due(differences.time_ns, pairs, is_recheck):
             return held
         self._attempts += 1
-        self._searched_ns, self._searched_pairs = differences.time_ns, differences.pairs
+        self._searched_ns, self._searched_pairs = differences.time_ns, pairs
         plan = plan_search(differences, attempt)
         if plan is None:
             return held
@@ -137,21 +138,23 @@ class AmbiguityResolver:
             held = pruned(held.joined(fresh) if held else fresh, MAX_HYPOTHESES)
         if held:
             held = distinct(held)
-            held = held.rows(list(range(min(_KEPT, len(held.evidence)))))._replace(null=0)
+            held = held.rows(list(range(min(_KEPT, len(held.each)))))._replace(null=0)
         is_strong = differences.is_whole * (differences.cn0_factors <= _STRONG_CN0_FACTORS)
-        is_good_sky = differences.columns.satellite_pairs(floats([is_strong]))[0] >= _AMPLE_PAIRS
-        self.failures += is_good_sky and not (held and held.evidence[0].score > prior)
+        is_good_sky = (
+            differences.columns.double_differences(floats([is_strong]))[1][0] >= _GOOD_PAIRS
+        )
+        self.failures += is_good_sky and not (held and held.each[0].score > prior)
         return held
 
-    def _is_due(self, differences: Differences, is_recheck: bool) -> bool:
+    def _is_due(self, time_ns: int, pairs: int, is_recheck: bool) -> bool:
         """Each second under a rich or a better sky, and ever less often after failures."""
         pause_ns = min(_PAUSE_NS * max(1, self.failures - _FAILURES_TO_WIDEN), _MAX_PAUSE_NS)
-        is_rich = differences.pairs >= _RICH_PAIRS and self._attempts < _RECHECKS
+        is_rich = pairs >= _RICH_PAIRS and self._attempts < _RECHECKS
         if self.is_confirmed():
             pause_ns = _MAX_PAUSE_NS
-        elif is_rich or is_recheck or differences.pairs > self._searched_pairs:
+        elif is_rich or is_recheck or pairs > self._searched_pairs:
             pause_ns = SECOND * 9 // 10
-        return differences.pairs > UNKNOWNS and differences.time_ns - self._searched_ns >= pause_ns
+        return pairs > UNKNOWNS and time_ns - self._searched_ns >= pause_ns
 
 
 def _is_valid(hypotheses: "Hypotheses | None") -> bool:
@@ -166,8 +169,7 @@ def _capped(hypotheses: Hypotheses, most: float) -> Hypotheses:
 
 def _unseated(held: Hypotheses, fresh: Hypotheses) -> Hypotheses:
     """A doubted leader loses its lead if a search has found a good baseline elsewhere."""
-    leader_m, found_m = held.baselines.vector_m[0].tolist(), fresh.baselines.vector_m.tolist()
-    rivals = [score for score, m in zip(fresh.scores(), found_m) if not are_alike(m, leader_m)]
+    rivals = [each.score for each in fresh.each if not are_alike(each, held.each[0])]
     if rivals and max(rivals) > _RIVAL:
         return _capped(held, max(0, MARGIN + 2 * _RIVAL - max(rivals)))
     return held

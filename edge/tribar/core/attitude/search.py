@@ -25,10 +25,10 @@ from tribar.core.attitude.baseline import TOLERANCE_M2, fit_baselines
 from tribar.core.attitude.differences import Differences, either, fraction_m, match_score
 from tribar.core.attitude.hypotheses import (
     MAX_HYPOTHESES,
-    Evidence,
     Hypotheses,
+    Hypothesis,
     extended,
-    with_due_lengths,
+    with_due_length,
 )
 from tribar.core.compat import Record
 from tribar.core.least_squares import UNKNOWNS
@@ -86,11 +86,13 @@ def plan_search(differences: Differences, attempt: int) -> "Plan | None":
     primary = _widest(doubles)
     chosen = _signals_of(doubles, primary)
     is_primary = floats([[j in chosen for j in range(len(differences.weights))]])
-    found = fit_baselines(differences, is_primary * 0.0, is_primary * differences.weights).baselines
-    margin_m = 3 * math.sqrt(abs(found.traces_m2()[0]) / 2 + TOLERANCE_M2)
+    found = fit_baselines(
+        differences, is_primary * 0.0, is_primary * differences.weights
+    ).baselines[0]
+    margin_m = 3 * math.sqrt(abs(found.trace()) / 2 + TOLERANCE_M2)
     if margin_m > _MAX_MARGIN_M:
         return None
-    covariance = found.covariance.copy().reshape((3, 3))
+    covariance = floats(found.covariance).reshape((3, 3))
     return Plan(
         doubles=doubles,
         primary=primary,
@@ -155,23 +157,26 @@ def search(
     hypotheses = Hypotheses(
         time_ns=differences.time_ns,
         columns=differences.columns,
-        evidence=[
-            Evidence(
-                score=score,
-                independent=score,
-                length_m=known_m,
-                turned_m=f[2],
-                depth_m2=(_DEPTH * known_m) ** 2,
+        each=[
+            with_due_length(
+                Hypothesis(
+                    baseline=b,
+                    score=s,
+                    independent=s,
+                    length_m=known_m,
+                    turned=b,
+                    depth_m2=(_DEPTH * known_m) ** 2,
+                ),
+                False,
             )
-            for score, f in zip(scores, best)
+            for s, b in zip(scores, baselines)
         ],
-        baselines=baselines,
         ambiguity_m=ambiguity_m,
         is_fixed=is_fixed,
         is_rejected=is_fixed * 0.0,
         null=null,
     )
-    return extended(with_due_lengths(hypotheses, False), differences, set(), 0)
+    return extended(hypotheses, differences, set(), 0)
 
 
 class _Secondary(Record):

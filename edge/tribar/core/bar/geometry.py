@@ -10,12 +10,12 @@ middle one still leave whole cycles and a clock, which shows whose cable is the 
 import math
 
 from tribar.core.arrays import Array, column, dot, floats, np, row_sums
-from tribar.core.attitude.baseline import estimate_um, fit_baselines
+from tribar.core.attitude.baseline import fit_baselines
 from tribar.core.attitude.differences import Carriers, Differences, fractions
 from tribar.core.attitude.hypotheses import MAX_REJECTIONS, Hypotheses
 from tribar.core.bar.fusion import weights_for_origin
 from tribar.core.compat import Record
-from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND
+from tribar.core.fixed.units import MILLIMETRE, ONE, SECOND
 from tribar.core.fixed.vectors import (
     Estimate,
     Vector,
@@ -30,6 +30,7 @@ from tribar.core.fixed.vectors import (
     subtract,
     weighted_mean,
 )
+from tribar.core.kalman import FloatEstimate
 from tribar.core.least_squares import UNKNOWNS
 
 _IN_LINE_UM, _MIDWAY_UM = 50 * MILLIMETRE, 10 * MILLIMETRE
@@ -80,10 +81,10 @@ class CarrierClosure(Record):
     last_m, scanned_ns    where it was last found, and when the line was last scanned for it
     """
 
-    estimate: "Estimate | None" = None
+    estimate: "FloatEstimate | None" = None
     is_astray: bool = False
     refutes_ambiguities: bool = False
-    last_m: tuple[float, ...] = (0, 0, 0)
+    last_m: "list[float] | None" = None
     scanned_ns: int = 0
 
 
@@ -97,7 +98,7 @@ def carrier_closure(
     closures = differences.closures(valid.ambiguity_m, valid.is_fixed)
     if closures is None:
         return new
-    found, count = _near(differences, closures, floats([(0, 0, 0)]))
+    found, count = _near(differences, closures, None)
     if count <= UNKNOWNS:
         return new
     if found is None:
@@ -106,45 +107,48 @@ def carrier_closure(
             return new._replace(refutes_ambiguities=True)
         if count < _MIN_COUNT:
             return new
-        found = _near(differences, closures, floats([before.last_m]))[0]
+        found = _near(differences, closures, before.last_m)[0]
     if found is None and differences.time_ns - before.scanned_ns >= _SCAN_INTERVAL_NS:
         new = new._replace(scanned_ns=differences.time_ns)
-        place_m = _scanned(differences, closures, valid.baselines.vector_m[0])
+        place_m = _scanned(differences, closures, valid.each[0].baseline)
         found = _near(differences, closures, place_m)[0]
     if found is None:
         return new._replace(is_astray=True)
-    return new._replace(estimate=found, last_m=tuple([um / METRE for um in found.offset_um]))
+    return new._replace(estimate=found, last_m=found.vector)
 
 
 def _near(
-    differences: Differences, closures: tuple[Array, Array], place_m: Array
-) -> "tuple[Estimate | None, int]":
-    """The fit within centimetres of that place, if three signals in four agree on one. Also the
-    number of double differences."""
+    differences: Differences, closures: tuple[Array, Array], place_m: "list[float] | None"
+) -> "tuple[FloatEstimate | None, int]":
+    """The fit within centimetres of that place, or of the set one, if three signals in four agree
+    on one. Also the number of double differences."""
     columns, (lengths_m, weights) = differences.columns, closures
-    left = fractions(columns, lengths_m + dot(place_m, differences.direction), weights)
-    weights = weights * (abs(left.residual_m) < columns.wavelength_m / 4)
+    if place_m:
+        lengths_m = lengths_m + dot(floats(place_m), differences.direction)
+    left = fractions(columns, lengths_m, weights)
+    weights = weights * (abs(left.residual_m) * 4.0 < columns.wavelength_m)
     fit = fit_baselines(differences, left.residual_m, weights, MAX_REJECTIONS)
-    offered, used = int(left.counts[0]), int(fit.counts[0])
+    (offered,), (used,), (found,) = left.counts, fit.counts, fit.baselines
     if fit.is_faulty[0] or used <= UNKNOWNS or 4 * used < 3 * offered:
         return None, offered
     if fit.chi_squares[0] > chi_square_limit(used - UNKNOWNS) / ONE:
         return None, offered
-    return estimate_um(fit.baselines._replace(vector_m=fit.baselines.vector_m + place_m)), offered
+    vector_m = [a + b for a, b in zip(found.vector, place_m or (0, 0, 0))]
+    return FloatEstimate(vector_m, found.covariance), offered
 
 
-def _scanned(differences: Differences, closures: tuple[Array, Array], baseline_m: Array) -> Array:
-    """The one place along the line that fits, or else zero."""
-    step = max(1 / 64, _SCAN_STEP_M / (math.sqrt(dot(baseline_m, baseline_m)) + 1e-6))
-    places_m = (
-        column(np.arange(1 / 8, 7 / 8 + 1e-6, step) - differences.third_fraction) * baseline_m
-    )
+def _scanned(
+    differences: Differences, closures: tuple[Array, Array], baseline: FloatEstimate
+) -> "list[float] | None":
+    """The one place along the line that fits."""
+    shares = np.arange(1 / 8, 7 / 8 + 1e-6, max(1 / 64, _SCAN_STEP_M / baseline.length()))
+    places_m = column(shares - differences.third_fraction) * floats(baseline.vector)
     lengths_m = closures[0] + dot(places_m, differences.direction)
     left = fractions(differences.columns, lengths_m, lengths_m * 0.0 + closures[1])
     costs = row_sums(left.squares).tolist()
     best = costs.index(min(costs))
     rivals = [cost for k, cost in enumerate(costs) if abs(k - best) > 3]
-    return places_m[best : best + 1] * float(all(c - costs[best] >= _SCAN_MARGIN for c in rivals))
+    return places_m[best].tolist() if all(c - costs[best] >= _SCAN_MARGIN for c in rivals) else None
 
 
 class Wiring:

@@ -6,11 +6,11 @@ ambiguities look like a moved antenna, so the bar is blamed only once they have 
 """
 
 from tribar.core import kalman
-from tribar.core.arrays import Array, dot, floats
-from tribar.core.attitude.baseline import BaselineFit, estimate_um, fit_baselines, with_lengths
+from tribar.core.arrays import dot, floats
+from tribar.core.attitude.baseline import BaselineFit, estimate_um, fit_baselines, with_length
 from tribar.core.attitude.differences import Carriers, Differences, single_differences
 from tribar.core.attitude.heading import AntennaPair
-from tribar.core.attitude.hypotheses import MAX_REJECTIONS, Hypotheses
+from tribar.core.attitude.hypotheses import AMPLE_PAIRS, MAX_REJECTIONS, Hypotheses
 from tribar.core.attitude.resolver import AmbiguityResolver
 from tribar.core.bar.geometry import CarrierClosure, carrier_closure
 from tribar.core.compat import Record
@@ -24,13 +24,12 @@ from tribar.core.fixed.vectors import (
     along,
     chi_square,
     chi_square_limit,
-    diagonal,
     length,
     matrix_scale,
     scale,
     subtract,
-    variance_along,
 )
+from tribar.core.kalman import FloatEstimate
 from tribar.core.least_squares import LIMIT_OF_ONE, UNKNOWNS
 
 NO_PAIR = BarCheck(reason="it needs carriers from two antennas, 0.2 to 4 m apart")
@@ -43,7 +42,7 @@ _EPOCHS = 2
 _RAISE_NS, _CLEAR_NS = 3 * SECOND, 10 * SECOND
 _SETTLED_EPOCHS, _HOPELESS_SEARCHES = 20, 12
 _ENOUGH_SIGNALS = 16  # beyond these, only its length makes a pair better
-_PAIRS_TO_BLAME, _AMPLE_PAIRS = 6, 7
+_PAIRS_TO_BLAME = 6
 
 
 class Measured(Record):
@@ -123,9 +122,9 @@ class _PairTracker:
         shape, resolver = self._shape, self.resolver
         is_doubted = shape.is_suspect or self._third.refutes_ambiguities
         valid = self._valid = resolver.resolve(differences, may_search, is_doubted)
-        fit = valid and _fit(differences, valid.ambiguity_m, valid.is_fixed)
+        fit = valid and (valid.fit or valid.fitted(differences))
         if not (valid and fit and fit.pairs[0] > UNKNOWNS):
-            reason = "too few carriers" if differences.pairs <= UNKNOWNS + 1 else "searching"
+            reason = "too few carriers" if differences.pairs() <= UNKNOWNS + 1 else "searching"
             shape.interrupt(resolver.failures >= _HOPELESS_SEARCHES, differences.time_ns)
             return Measured(
                 check=BarCheck(fault=shape.fault, reason=reason), differences=differences
@@ -138,19 +137,21 @@ class _PairTracker:
             )
 
         may_blame = resolver.is_confirmed() and fit.pairs[0] >= _PAIRS_TO_BLAME
-        shape.update(estimate_um(fit.baselines), third, may_blame, differences.time_ns)
-        attitude, has_length = self._attitude(differences, fit, valid, valid.baselines.vector_m)
-        is_sound = has_length and not shape.is_bent and bool(shape.fault or not shape.is_suspect)
+        shape.update(fit.baselines[0], third, may_blame, differences.time_ns)
+        best = valid.each[0]
+        measured, stretch, _ = with_length(fit.baselines[0], best.length_m)
+        has_length = stretch <= LIMIT_OF_ONE
+        attitude, reason = None, "the bar's shape is in doubt"
+        if has_length and not shape.is_bent and (shape.fault or not shape.is_suspect):
+            baseline = FloatEstimate(best.baseline.vector, measured.covariance)
+            attitude = self._attitude(differences, fit, baseline)
+            reason = "" if attitude else "too uncertain"
         check = BarCheck(
-            attitude=attitude if is_sound else None,
+            attitude=attitude,
             spacings_um=shape.spacings_um(self.pair.fraction),
             closure_um=shape.closure_um,
             fault=shape.fault,
-            reason="the bar's shape is in doubt"
-            if not is_sound
-            else ""
-            if attitude
-            else "too uncertain",
+            reason=reason,
         )
         return Measured(check=check, differences=differences, has_length=has_length)
 
@@ -158,45 +159,27 @@ class _PairTracker:
         if self._valid is None:
             return None
         differences = single_differences(carriers, self.pair.start, self.pair.end)
-        ambiguity_m, is_fixed, _ = self._valid.unbroken(differences)
-        fit = _fit(differences, ambiguity_m, is_fixed, MAX_REJECTIONS)
-        if fit.is_faulty[0] or fit.pairs[0] <= UNKNOWNS:
+        fit = self._valid.unbroken(differences).fitted(differences, MAX_REJECTIONS)
+        baseline, stretch, _ = with_length(fit.baselines[0], self._valid.each[0].length_m)
+        if fit.is_faulty[0] or fit.pairs[0] <= UNKNOWNS or stretch > LIMIT_OF_ONE:
             return None
-        return self._attitude(differences, fit, self._valid)[0]
+        return self._attitude(differences, fit, baseline)
 
     def _attitude(
-        self,
-        differences: Differences,
-        fit: BaselineFit,
-        valid: Hypotheses,
-        vector_m: "Array | None" = None,
-    ) -> "tuple[Attitude | None, bool]":
-        """Of this vector or else the fit's, and whether the fit has its length."""
-        length_m = valid.evidence[0].length_m
-        found, (stretch,), _ = with_lengths(fit.baselines, [length_m])
-        if stretch > LIMIT_OF_ONE:
-            return None, False
-        (own_m,) = (found.vector_m if vector_m is None else vector_m).tolist()
-        attitude = self.pair.attitude(own_m, found.covariance[0].tolist())
-        if attitude is None or fit.pairs[0] >= _AMPLE_PAIRS:
-            return attitude, True
-        # It must rest on no one satellite, whose reflection would then go unseen.
-        columns = differences.columns
+        self, differences: Differences, fit: BaselineFit, baseline: FloatEstimate
+    ) -> "Attitude | None":
+        """It must rest on no one satellite, whose reflection would then go unseen."""
+        attitude, columns = self.pair.attitude(baseline), differences.columns
+        if attitude is None or fit.pairs[0] >= AMPLE_PAIRS:
+            return attitude
         prns = sorted(columns.prn_sets(fit.is_used)[0])
-        without = floats([[prn != out for prn in columns.prn] for out in prns]) * fit.is_used
-        others = fit_baselines(differences, without * 0.0, without * differences.weights).baselines
-        others = others._replace(vector_m=others.vector_m + fit.baselines.vector_m)
-        covariances = with_lengths(others, [length_m])[0].covariance.tolist()
-        return attitude if all(
-            self.pair.attitude(own_m, each) for each in covariances
-        ) else None, True
-
-
-def _fit(
-    differences: Differences, ambiguity_m: Array, is_fixed: Array, max_rejections: int = 0
-) -> BaselineFit:
-    lengths_m, weights = differences.difference_m - ambiguity_m, is_fixed * differences.weights
-    return fit_baselines(differences, lengths_m, weights, max_rejections)
+        weights = floats([[prn != out for prn in columns.prn] for out in prns])
+        weights = weights * (fit.is_used * differences.weights)
+        for each in fit_baselines(differences, weights * 0.0, weights).baselines:
+            without = FloatEstimate(baseline.vector, each.covariance)
+            if not self.pair.is_certain(with_length(without, baseline.length())[0]):
+                return None
+        return attitude
 
 
 class _Shape:
@@ -211,24 +194,25 @@ class _Shape:
         self.is_bent = self.is_suspect = False
         self.closure_um: int | None = None
         self._set_um, self._alarm = set_um, Debounce(_RAISE_NS, _CLEAR_NS)
-        self._length: tuple[int, Estimate] | None = None
+        self._length: tuple[int, float, float] | None = None
         self._closure: tuple[int, Estimate] | None = None
         self._right_epochs = self._length_um = self._along_um = self._straight_from_ns = 0
 
     def update(
-        self, baseline: Estimate, third: CarrierClosure, may_blame: bool, time_ns: int
+        self, baseline: FloatEstimate, third: CarrierClosure, may_blame: bool, time_ns: int
     ) -> None:
-        size_um = length(baseline.offset_um)
-        forward = scale(baseline.offset_um, ONE, size_um or 1)
-        size = Estimate((size_um, 0, 0), diagonal(variance_along(baseline.covariance, forward)))
-        self._length = _, size = _averaged(self._length, size, time_ns)
-        self._length_um = size.offset_um[0]
+        axis = baseline.axis()
+        forward = round(axis[0] * ONE), round(axis[1] * ONE), round(axis[2] * ONE)
+        self._length = _averaged_length(
+            self._length, baseline.length(), baseline.variance_along(axis), time_ns
+        )
+        self._length_um = round(self._length[1] * METRE)
         excess_um = abs(self._length_um - self._set_um)
-        is_significant = _EPOCHS * excess_um**2 > LIMIT_OF_ONE * size.covariance[0]
+        is_significant = _EPOCHS * (excess_um / METRE) ** 2 > LIMIT_OF_ONE * self._length[2]
         self.is_suspect = third.is_astray or (excess_um > _LENGTH_LIMIT_UM and is_significant)
         is_off_line, self.closure_um = third.is_astray, None
         if third.estimate:
-            self._closure = _, mean = _averaged(self._closure, third.estimate, time_ns)
+            self._closure = _, mean = _averaged(self._closure, estimate_um(third.estimate), time_ns)
             self.closure_um, self._along_um = length(mean.offset_um), along(forward, mean.offset_um)
             if _is_large(mean.offset_um, mean):
                 beside_um = subtract(mean.offset_um, scale(forward, self._along_um, ONE))
@@ -270,6 +254,17 @@ def _averaged(
         Estimate(mean.offset_um, matrix_scale(mean.covariance, span_ns, _AVERAGING_NS)),
         Estimate(new.offset_um, matrix_scale(new.covariance, span_ns, interval_ns or 1)),
     )
+
+
+def _averaged_length(
+    before: "tuple[int, float, float] | None", length_m: float, variance_m2: float, time_ns: int
+) -> tuple[int, float, float]:
+    """The same for one number: the time, the mean and its variance."""
+    if before is None or time_ns - before[0] > 2 * _AVERAGING_NS:
+        return time_ns, length_m, variance_m2
+    share = 1 - _AVERAGING_NS / (time_ns - before[0] + _AVERAGING_NS)
+    old, new = (1 - share) / before[2], share / variance_m2
+    return time_ns, (before[1] * old + length_m * new) / (old + new), 1 / (old + new)
 
 
 def _is_large(closure_um: Vector, measured: Estimate) -> bool:

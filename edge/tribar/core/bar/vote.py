@@ -43,6 +43,7 @@ if TYPE_CHECKING:
 # How long an excluded receiver must agree with the others before it counts again.
 _PROBATION_NS = 10 * SECOND
 _JUMP_UM = METRE  # more than a turn moves one end of the bar against the other in a second
+_SOUND_PERIOD_NS = 5 * SECOND  # smoothed codes change slowly, and a jump calls a vote at once
 _HUBER = Huber(long=2, short=2)
 # A baseline this uncertain rests on weak signals, whose reflections give its error long tails.
 _REFLECTED_UM2 = (10 * METRE) ** 2
@@ -55,6 +56,7 @@ class VoteResult(Record):
     `offsets_um` has each receiver's position at the vote.
     """
 
+    time_ns: int
     geometry: str
     closure_um: "int | None"
     trusted: list[int]
@@ -62,10 +64,13 @@ class VoteResult(Record):
     disputed: bool
     offsets_um: dict[int, Vector]
 
-    def holds_for(self, solutions: dict[int, Solution]) -> bool:
-        """At a later epoch: whether no receiver has joined, left or jumped."""
-        now_um = offsets_um(solutions)
-        if sorted(now_um) != sorted(self.offsets_um):
+    def holds_for(self, solutions: dict[int, Solution], time_ns: int) -> bool:
+        """At a later epoch, unless a receiver has joined, left or jumped."""
+        is_sound = self.geometry == OK and not self.excluded
+        period_ns, now_um = _SOUND_PERIOD_NS if is_sound else SECOND, offsets_um(solutions)
+        if time_ns // period_ns != self.time_ns // period_ns or sorted(now_um) != sorted(
+            self.offsets_um
+        ):
             return False
         ways_um = [subtract(now_um[k], self.offsets_um[k]) for k in sorted(now_um)]
         return all(length(subtract(way_um, ways_um[0])) < _JUMP_UM for way_um in ways_um[1:])
@@ -104,6 +109,7 @@ class Vote:
         own_closure = closure if trusted == members else self._closure(trusted, baselines)
         disputed = any(a in trusted and b in trusted for a, b in conflicts)
         return VoteResult(
+            time_ns=time_ns,
             geometry=FAULT if conflicts or is_open else OK if baselines else UNCHECKED,
             closure_um=closure[0] if closure else None,
             trusted=trusted,

@@ -76,8 +76,12 @@ class Columns:
         self.one_clock, self.by_signal = Groups([0] * len(self.keys)), Groups(self.signal)
         self.by_carrier = self.by_signal if carriers == self.signal else Groups(carriers)
         systems = Groups([SIGNALS[signal].system.gnss_id for signal in carriers])
-        self._to_both = np.concatenate((self._to_satellite, systems.members), axis=1)
-        self._signs = floats([1] * len(self.prns) + [-1] * systems.count)
+        # Signals less their clocks, and satellites less their systems.
+        parts = np.eye(len(self.keys)), self.by_carrier.members, self._to_satellite, systems.members
+        self._to_all, signs = np.concatenate(parts, axis=1), ((1, 0), (-1, 0), (0, 1), (0, -1))
+        self._signs = floats(
+            [sign for part, sign in zip(parts, signs) for _ in range(part.shape[1])]
+        )
         self._sources: tuple[list[int], Array] | None = None
 
     def carried(self, table: Array, old: "Columns") -> Array:
@@ -96,11 +100,11 @@ class Columns:
         """The mask of the columns of column j's satellite."""
         return self._to_satellite[:, self.satellite[j]]
 
-    def satellite_pairs(self, mask: Array) -> list[int]:
-        """For each row, the number of double differences with a satellite's bands as one. They
-        share its direction, and are reflected together."""
-        pairs = dot(np.minimum(dot(mask, self._to_both), 1.0), self._signs)
-        return [int(each) for each in pairs.tolist()]
+    def double_differences(self, mask: Array) -> tuple[list[int], list[int]]:
+        """For each row their number, and the same with a satellite's bands as one. Those share its
+        direction, and are reflected together."""
+        counts, pairs = dot(np.minimum(dot(mask, self._to_all), 1.0), self._signs).T.tolist()
+        return list(map(int, counts)), list(map(int, pairs))
 
     def in_first_bands(self, table: Array) -> Array:
         """Those sums, each in its satellite's first column."""

@@ -51,6 +51,7 @@ MAX_GAP_NS = 60 * SECOND
 # The model is made again if the bar is further from its place than this, and than three sigma.
 # Height matters most: 15 m of it is 5 mm of troposphere at the zenith.
 _NEAR_UM, _MAX_LINEARISATIONS = 15 * METRE, 4
+_AVERAGED_HEIGHTS = 4
 # A solution this uncertain, from a few satellites at the edge of a service, may lose to plain GPS.
 _POOR_UM2 = 200 * SQUARE_METRE
 # Of a carrier's change at 45 dB-Hz. The first is a quarter of the smallest slip that matters.
@@ -138,10 +139,18 @@ def solve_spp(
         found = snapshots[k].estimate
         place_um = sky.place.point_at(found.offset_um)
         if dot(found.offset_um, found.offset_um) <= max(_NEAR_UM**2, 9 * trace(found.covariance)):
-            course = time_ns, place_um, sky.place.to_ecef(receivers[k].velocity_um_s or ZERO)
+            course = _course(sky, found, receivers[k].velocity_um_s or ZERO)
             return Spp(sky=sky, snapshots=snapshots, receivers=receivers, course=course)
         sky = None
     return Spp(sky=None, snapshots={}, receivers=earlier, course=None)
+
+
+def _course(sky: GpsSky, found: Estimate, velocity_um_s: Vector) -> tuple[int, Vector, Vector]:
+    """The height is averaged while noise explains its change, because it sets the troposphere."""
+    east, north, up = found.offset_um
+    up = up // _AVERAGED_HEIGHTS if up * up < 4 * found.covariance[5] else up
+    level_um_s = velocity_um_s[0], velocity_um_s[1], 0
+    return sky.time_ns, sky.place.point_at((east, north, up)), sky.place.to_ecef(level_um_s)
 
 
 class _Models:
