@@ -95,8 +95,8 @@ def monitor() -> Iterator[str]:
 
 def fixed_point() -> Iterator[str]:
     """From the float64 model (simulated)"""
-    worst_mm = 1000 * np.max([rounding.worst_differences(*c) for c in rounding.CASES], axis=0)
-    yield "at most: snapshot {:.2f} mm, position filter {:.2f}, biases {:.2f}".format(*worst_mm)
+    worst = 1000 * np.max([rounding.worst_differences(*c) for c in rounding.CASES], axis=0)
+    yield "at most: snapshot {:.2f} mm, filter {:.3f} mm, covariance {:.3f} ‰".format(*worst)
 
 
 SECTIONS = (paris, glab, japan, drive, monitor, fixed_point)

@@ -1,5 +1,7 @@
 import random
 
+import pytest
+
 from tribar.core.decode.align import Aligner
 from tribar.core.decode.records import Epoch
 from tribar.core.fixed.units import SECOND, WEEK
@@ -12,7 +14,7 @@ def rounds(count, events):
         if tag_s is None:
             aligner.stop_waiting(receiver)
         else:
-            aligner.add(receiver, Epoch(WEEK + round(tag_s * SECOND), {}))
+            aligner.add(receiver, Epoch(WEEK + round(tag_s * SECOND)))
         while due := aligner.next_round():
             released.append(((due.time_ns - WEEK) / SECOND, sorted(due.epochs)))
     return released
@@ -49,3 +51,23 @@ def test_a_repeated_epoch_gives_one_round():
 def test_time_goes_back_only_when_most_receivers_say_so():
     events = [(0, 5000), (1, 5000), (0, 1), (1, 5001), (0, 5001), (0, 2), (1, 2), (0, 3), (1, 3)]
     assert rounds(2, events) == [(5000, [0, 1]), (5001, [0, 1]), (2, [1]), (3, [0, 1])]
+
+
+@pytest.mark.parametrize("ahead_s", [3, 30, 3600])
+def test_a_lone_receiver_loses_only_the_epoch_that_is_dated_ahead(ahead_s):
+    events = [(0, k + ahead_s * (k == 5)) for k in range(1, 12)]
+    assert rounds(1, events) == [(k, [0]) for k in range(1, 12) if k != 5]
+
+
+def test_the_epoch_after_a_real_gap_is_kept():
+    assert rounds(1, [(0, 1), (0, 2), (0, 40), (0, 41), (0, 90), (0, None)]) == [
+        (k, [0]) for k in (1, 2, 40, 41, 90)
+    ]
+
+
+def test_with_one_epoch_dated_ahead_the_rounds_still_do_not_depend_on_the_interleaving():
+    rng = random.Random(2)
+    for _ in range(50):
+        tags = [[k + 3 * (k == 5 and receiver == 1) for k in range(1, 13)] for receiver in range(3)]
+        events = [(receiver, tags[receiver].pop(0)) for receiver in rng.sample([0, 1, 2] * 12, 36)]
+        assert rounds(3, events) == [(k, [0, 2] if k == 5 else [0, 1, 2]) for k in range(1, 13)]

@@ -1,4 +1,9 @@
-"""Runs on CPython and MicroPython alike: every integer of every fix, as a line of text."""
+"""Runs on CPython and MicroPython alike: each fix as a line of JSON.
+
+Its first part rests on integers alone or is a decision, and its second rests on floats.
+"""
+
+import json
 
 from tribar.core.config import Config
 from tribar.core.engine import Engine
@@ -17,18 +22,21 @@ def lines(paths):
             engine.add_bytes(receiver, stream[start : start + PIECE_BYTES])
         for fix in engine.fixes():
             attitude = fix.bar.attitude
-            values = [
-                (fix.time_ns, fix.leap_seconds, fix.mode, fix.reason, fix.position_um),
-                (fix.velocity_um_s, fix.hpl_um, fix.vpl_um, fix.operations, fix.geo_prns),
-                (fix.accuracy_h_um, fix.accuracy_v_um),
-                (fix.geometry, fix.closure_um, fix.excluded, fix.swapped, fix.has_height),
-                (fix.geoid_um, fix.bar.spacings_um, fix.bar.fault, fix.bar.reason),
-                attitude and (attitude.heading, attitude.pitch, attitude.heading_sigma),
-                [
-                    (r.state, r.snapshot_um, r.filtered_um, r.hpl_um, r.vpl_um)
-                    for r in fix.receivers
-                ],
-                [(s.prn, s.direction, s.reason) for s in fix.satellites],
+            exact = [
+                (fix.time_ns, fix.leap_seconds, fix.mode, fix.reason, fix.operations, fix.geo_prns),
+                (fix.geometry, fix.excluded, fix.swapped, fix.has_height, fix.geoid_um),
+                (fix.bar.fault, fix.bar.reason, engine.failure),
+                [(r.state, r.snapshot_um, r.hpl_um, r.vpl_um) for r in fix.receivers],
+                [(s.prn, s.reason) for s in fix.satellites],
                 [(g.prn, g.provider, g.protected, g.position_um, g.reason) for g in fix.geos],
             ]
-            yield f"{values}\t{fix.dops[0] if fix.dops else 0}"
+            near = {
+                "position": fix.position_um or (),
+                "velocity": fix.velocity_um_s or (),
+                "levels": [um for um in (fix.hpl_um, fix.vpl_um) if um],
+                "accuracy": [um for um in (fix.accuracy_h_um, fix.accuracy_v_um) if um],
+                "spacings": fix.bar.spacings_um,
+                "heading": [attitude.heading * 360_000_000 >> 40] if attitude else (),
+                "dops": [round(each * 1e6) for each in fix.dops or ()],
+            }
+            yield json.dumps([exact, near])

@@ -14,18 +14,17 @@ LAYERS = (
     "offline", "export", "analysis", "sim", "appliance", "api", "tribar_web", "cli", "__main__",
 )  # fmt: skip
 CORE_LAYERS = (
-    "memory", "record", "fixed", "arrays", "gpstime", "geodesy", "signals", "config", "fix",
-    "decode", "navigation", "sbas", "broadcast", "sky", "integrity", "position", "attitude", "bar",
-    "epoch_result", "reasons", "assembly", "solver", "engine",
+    "compat", "fixed", "arrays", "debounce", "gpstime", "geodesy", "signals", "config", "fix",
+    "noise", "kalman", "least_squares", "decode", "slips", "navigation", "sbas", "broadcast",
+    "integrity", "ranges", "position", "attitude", "bar", "threats", "reasons", "assembly",
+    "solver", "engine",
 )  # fmt: skip
-ON_MICROPYTHON = {"struct", "math", "array", "collections", "ulab"}
+ON_MICROPYTHON = {"struct", "math", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.
 OPTIONAL = {
-    "arrays.py": {"numpy"},
-    "covariance.py": {"numpy"},
-    "record.py": {"typing"},
-    "frames.py": {"itertools"},
-    "memory.py": {"functools"},
+    "arrays.py": {"numpy", "typing"},
+    "compat.py": {"functools", "typing"},
+    "ubx.py": {"itertools"},
 }
 
 
@@ -54,7 +53,7 @@ def test_the_device_imports_nothing_that_only_a_desk_has():
 
 
 def test_the_web_server_loads_no_numpy():
-    code = "import sys, tribar_web.app; print(*sys.modules)"
+    code = "import sys, tribar.cli, tribar_web.app; print(*sys.modules)"
     assert "numpy" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
 
 

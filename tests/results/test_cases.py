@@ -16,6 +16,7 @@ from tests.support.commands import csv_rows, logged_fixes, query, refusal, triba
 from tests.support.earth import ecef_m, enu_m, horizontal, position_m
 from tests.support.needs import recording
 from tests.support.runs import rtk_track_m
+from tests.support.truths import STATIONS
 from tribar.api import TribarError, solve
 from tribar.formats.reference_files import read_reference
 
@@ -266,3 +267,16 @@ def test_the_log_names_a_satellite_whose_ephemerides_are_in_doubt(enter, tmp_pat
     tribar("solve", "nine.16o", "--nav", tmp_path / "a.16n", "--log", tmp_path / "log")
     (row,) = query(tmp_path / "log", "SELECT message FROM events WHERE kind = 'warning'")
     assert row["message"].startswith("G19 is not used: its ephemerides contradict each other")
+
+
+@pytest.mark.parametrize("stage", ["snapshot", "fused", "smoothed"])
+@pytest.mark.parametrize("name", ["one-short-code.obs", "one-long-code.obs"])
+def test_a_bad_first_fix_gives_way_once_spare_satellites_have_come(enter, run, name, stage):
+    enter("bad-first-fix")
+    rows, _ = run(name, nav="tlse.nav", settings={"solver.stage": stage})
+    errors_m = np.array(
+        [enu_m(position_m(row), STATIONS["station-tlse"].truth()) for row in rows[6:]]
+    )
+    assert len(errors_m) > 15
+    assert horizontal(errors_m).max() < 2
+    assert abs(errors_m[:, 2]).max() < 4

@@ -131,3 +131,13 @@ def test_a_provider_in_test_mode_never_enters_a_protected_fix():
     alone = drive(geos=(Geo(122, 8, test_mode=True),))
     assert alone.values("mode", 80) == {"sbas-open"}
     assert "test mode" in alone.rows[-1]["reason"]
+
+
+def test_a_receiver_is_readmitted_though_another_has_gone_wrong_since():
+    far = {"east_north_up_m": (20, 0, 0)}
+    run = drive(
+        Displaced(60, 80, 0, **far), Displaced(85, receiver=2, **far), Silent(150, receiver=1)
+    )
+    assert run.values("excluded", 92) == {"front"}
+    assert run.values("mode", 60) == {"sbas"}
+    assert np.abs(run.errors_m(92)).max() < 2

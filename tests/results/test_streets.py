@@ -7,7 +7,13 @@ import pytest
 
 from tests.support import street
 from tests.support.truths import STREETS
+from tribar.core.decode.records import Epoch, Observations
+from tribar.core.decode.stream import StreamDecoder
+from tribar.core.engine import Engine
 from tribar.core.signals import KEYS_A_SATELLITE, solved
+from tribar.settings.derived import engine_config
+from tribar.settings.table import with_defaults
+from tribar.sim import Setup, simulate
 
 # Horizontal: the median, 95 % and the largest.
 LIMITS_M = {
@@ -85,3 +91,24 @@ def test_one_wild_epoch_does_not_move_the_track():
     errors_m = drive.errors(drive.solve_epochs(epochs)).enu_m
     steps_m = [np.linalg.norm(b - a) for a, b in pairwise(errors_m)]
     assert max(steps_m[k + d] for k in range(50, 780, 100) for d in (-2, -1, 0, 1)) < 3
+
+
+@pytest.mark.parametrize("stage", ["snapshot", "fused"])
+def test_wrong_dopplers_leave_every_bit_of_the_snapshot_alone(stage):
+    def snapshots(factor):
+        engine = Engine(engine_config(with_defaults({"solver.stage": stage}), 1))
+        for epoch in epochs:
+            keys, values = (
+                epoch.observations.keys,
+                epoch.observations.values * [[1], [1], [factor], [1], [1], [1]],
+            )
+            engine.add_epoch(0, Epoch(epoch.tag_ns, Observations(keys, values), epoch.messages))
+        for fix in engine.fixes():
+            own = (fix.position_um, fix.hpl_um, fix.vpl_um) if stage == "snapshot" else None
+            yield own, fix.receivers[0].snapshot_um, fix.receivers[0].hpl_um
+
+    stream = b"".join(tick.streams[0] for tick in simulate(Setup("flight", duration_s=90)))
+    epochs = [each for each in StreamDecoder().feed(stream) if each.observations]
+    clean = list(snapshots(1))
+    assert sum(hpl_um is not None for *_, hpl_um in clean) > 40
+    assert list(snapshots(1.001)) == clean

@@ -9,11 +9,11 @@ from math import asin, atan2, exp, radians
 from types import SimpleNamespace
 
 import numpy as np
-from tribar.core.integrity.range_model import uncorrected_model
 
 from tests.support import float_ranges as model
 from tests.support.blocks import vertical_delay
 from tests.support.earth import enu_axes, geodetic
+from tribar.core.integrity.range_model import uncorrected_model
 
 WAVELENGTH_M = model.LIGHT / 1575.42e6
 

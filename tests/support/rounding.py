@@ -25,7 +25,11 @@ def worst_differences(lat_deg, lon_deg, height_m, speed_mps):
     setup = Setup("flight", 110, seed=seed, lat_deg=lat_deg, lon_deg=lon_deg, height_m=height_m)
     engine, models, snapshots_m = Engine(Config()), [FloatReceiver() for _ in range(3)], []
     route = Route(first_course_deg=80, banks=True, legs=legs)
-    with patch.dict(ROUTES, flight=route), float_filters() as filters, results_of("solve_spp") as spps:
+    with (
+        patch.dict(ROUTES, flight=route),
+        float_filters() as filters,
+        results_of("solve_spp") as spps,
+    ):
         for tick in simulate(setup):
             for k, stream in enumerate(tick.streams):
                 engine.add_bytes(k, stream)

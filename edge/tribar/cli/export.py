@@ -8,7 +8,6 @@ import click
 from tribar.cli.common import PATH, chosen_settings, progress_line, settings_options, stage_option
 from tribar.errors import SettingError, TribarError
 from tribar.formats.fields import SMOOTHED
-from tribar.formats.identify import Kind, identify
 from tribar.formats.names import EXPORT_FORMATS
 from tribar.log.reader import LogReader
 
@@ -42,6 +41,7 @@ def export(
     from tribar.export.formats import FOLDERS, SQLITE, marks_left_out
     from tribar.export.replay import Replay
     from tribar.export.writing import export_to_path, export_to_stream
+    from tribar.formats.identify import Kind, identify
 
     chosen = chosen_settings(config, overrides, stage)
     is_replayed = stage or chosen.get("solver.stage") == SMOOTHED

@@ -20,7 +20,6 @@ from tribar.cli.common import (
 )
 from tribar.errors import SettingError
 from tribar.formats.pos_files import geodetic_um
-from tribar.offline.inputs import sort_inputs
 
 
 @click.command()
@@ -84,6 +83,7 @@ def report(
     from tribar.analysis.report.trial import Trial, Wishes
     from tribar.extras import desk_module
     from tribar.formats.identify import beginning
+    from tribar.offline.inputs import sort_inputs
 
     files = sort_inputs(inputs, nav, sbas, day=date)
     html = html or (None if json else Path(f"{files.names()[0]}.html"))

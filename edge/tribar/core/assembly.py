@@ -84,9 +84,11 @@ def _mode_levels_and_reason(
     # Averaging shrinks no shared error, so the bound is one receiver's, plus the way from it.
     bounds = []
     for k, solution in sorted(found.trusted.items()):
-        if levels := solution.levels():
-            offset_um = solution.place.offset_of(pose.position_um)
-            bounds.append(levels.moved_to(offset_um, length(config.offsets_um[k])))
+        if solution.snapshot and solution.snapshot.levels:
+            offset_um = solution.snapshot.place.offset_of(pose.position_um)
+            bounds.append(
+                solution.snapshot.levels.moved_to(offset_um, length(config.offsets_um[k]))
+            )
     if bounds:
         return mode, tightest(bounds), ""
     is_own = mode == fix.RECEIVER
@@ -101,13 +103,18 @@ def _receiver(found: Findings, k: int, cn0_dbhz: "int | None") -> ReceiverStatus
     if solution is None or solution.estimate is None:
         state = fix.EXCLUDED if excluded else fix.NO_FIX
         return ReceiverStatus(state=state, tracked=tracked, cn0_dbhz=cn0_dbhz)
-    levels, unfiltered = solution.levels(), solution.unfiltered
+    levels, unfiltered = (
+        solution.levels(),
+        solution.snapshot.estimate if solution.snapshot else solution.unfiltered,
+    )
     return ReceiverStatus(
         state=fix.EXCLUDED if excluded else fix.USED,
         mode=solution.mode,
         tracked=max(tracked, solution.satellites),
         satellites=solution.satellites,
-        snapshot_um=solution.place.point_at(unfiltered.offset_um) if unfiltered else None,
+        snapshot_um=(solution.snapshot or solution).place.point_at(unfiltered.offset_um)
+        if unfiltered
+        else None,
         filtered_um=solution.place.point_at(solution.estimate.offset_um),
         hpl_um=levels.horizontal_um if levels else None,
         vpl_um=levels.vertical_um if levels else None,

@@ -7,7 +7,6 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from tribar.errors import TribarError, cause
-from tribar.formats.identify import kind_of
 
 _HEAD_BYTES = 600
 _PIECE_BYTES = 1 << 20
@@ -30,6 +29,8 @@ def check_replaceable(path: Path, suffix: str) -> None:
     """`suffix` is that of the format to be written."""
     if not path.is_file() or _is_empty_or_ours(path):
         return
+    from tribar.formats.identify import kind_of  # it brings numpy, which the page does without
+
     kind = kind_of(path)
     if kind or not (suffix in _RESULT_SUFFIXES and path.suffix.lower() == suffix):
         what = kind.value if kind else "it exists"
