@@ -60,7 +60,8 @@ def take(array: Array, places: Array, axis: int = 0) -> Array:
 
 def total(mask: Array) -> int:
     """How many elements of a mask or a comparison are set."""
-    return int(np.sum(mask) if IS_ULAB else np.count_nonzero(mask))
+    # ulab's sum is a running mean times the count, and so not exact.
+    return round(np.sum(mask)) if IS_ULAB else int(np.count_nonzero(mask))
 
 
 def row_sums(table: Array) -> Array:

@@ -9,7 +9,7 @@ middle one still leave whole cycles and a clock, which shows whose cable is the 
 
 import math
 
-from tribar.core.arrays import Array, column, dot, floats, np, row_sums
+from tribar.core.arrays import Array, column, dot, floats, np, row_sums, total
 from tribar.core.attitude.baseline import fit_baselines
 from tribar.core.attitude.differences import Carriers, Differences, fractions
 from tribar.core.attitude.hypotheses import MAX_REJECTIONS, Hypotheses
@@ -201,7 +201,7 @@ def _alignments(carriers: Carriers, line: tuple[int, int, int]) -> "list[float] 
     columns, whole = carriers.residuals.sky.orbits.columns, carriers.is_whole
     is_common, groups = whole[line[0]] * whole[line[1]] * whole[line[2]], columns.by_signal
     is_common = is_common * groups.signals[int(np.argmax(groups.sizes(is_common)))]
-    count = float(np.sum(is_common))
+    count = total(is_common)
     if count < _WIRING_SATELLITES:
         return None
     carrier_m = floats([carriers.carrier_m[k] for k in line])

@@ -61,14 +61,16 @@ class Aligner:
         self._awaited.discard(receiver)
 
     def add(self, receiver: int, epoch: Epoch) -> None:
+        intervals = 1.5
         if held := self._unconfirmed.pop(receiver, None):
             if held.tag_ns < epoch.tag_ns:
                 self._enqueue(receiver, held)
             else:
                 self._replace(receiver, held, epoch)
+                intervals += 1  # the wrongly dated epoch stood for one
         last_ns, interval_ns = self._rhythms.get(receiver, (epoch.tag_ns, SECOND))
         is_paced_by_others = receiver not in self._awaited and self._awaited
-        if 2 * (epoch.tag_ns - last_ns) > 3 * interval_ns and not is_paced_by_others:
+        if epoch.tag_ns - last_ns > intervals * interval_ns and not is_paced_by_others:
             self._unconfirmed[receiver] = epoch
         else:
             self._enqueue(receiver, epoch)
@@ -78,8 +80,6 @@ class Aligner:
         self.dropped_epochs[receiver] += 1
 
     def _enqueue(self, receiver: int, epoch: Epoch) -> None:
-        step_ns = epoch.tag_ns - self._rhythms.get(receiver, (epoch.tag_ns, 0))[0]
-        self._rhythms[receiver] = epoch.tag_ns, step_ns if step_ns > _GRID_NS // 2 else SECOND
         queue = self._queues[receiver]
         behind_ns = self._released_ns - epoch.tag_ns
         if behind_ns > _OTHER_TIME_NS:
@@ -87,9 +87,12 @@ class Aligner:
             if len(self._in_the_past) > len(self._awaited - self._in_the_past):
                 self._queues = [[epoch] if other is queue else [] for other in self._queues]
                 self._awaited.add(receiver)
+                self._rhythms = {}
             else:
                 self.dropped_epochs[receiver] += 1
             return
+        step_ns = epoch.tag_ns - self._rhythms.get(receiver, (epoch.tag_ns, 0))[0]
+        self._rhythms[receiver] = epoch.tag_ns, step_ns if step_ns > _GRID_NS // 2 else SECOND
         self._in_the_past.discard(receiver)
         if behind_ns < _REJOIN_NS:
             self._awaited.add(receiver)

@@ -176,9 +176,9 @@ def _signals(
     """By PRN, and how long after the epoch's instant the receiver sampled them."""
     codes_m, carriers_m, strengths, since_s = row
     codes_um = {
-        prn: round(codes_m[j] * METRE) - los.range_um
-        for prn, los in sky.satellites.items()
-        if codes_m[j := columns[prn]] and not 0 <= strengths[j] < config.min_cn0_dbhz
+        prn: round(codes_m[j] * METRE) - sky.satellites[prn].range_um
+        for prn, j in columns.items()
+        if codes_m[j] and prn in sky.satellites and not 0 <= strengths[j] < config.min_cn0_dbhz
     }
     clock_um = sorted(codes_um.values())[len(codes_um) // 2] if codes_um else 0
     late_ns, last_s = (

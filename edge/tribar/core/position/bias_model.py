@@ -146,8 +146,8 @@ def step(
         take(measured.code_m, indices(coded)),
         take(measured.carrier_m, indices(held)),
     )
-    rows = slice(len(coded), len(coded) + len(held))
-    clock_m = float(np.median(carrier_m - dot(design[rows], states.values))) if held else 0.0
+    first, end = len(coded), len(coded) + len(held)  # the carriers' rows
+    clock_m = float(np.median(carrier_m - dot(design[first:end], states.values))) if held else 0.0
     values = (code_m - np.median(code_m)).tolist() + [m - clock_m for m in carrier_m.tolist()]
     variances = [measured.code_m2[j] for j in coded] + [measured.carrier_m2[j] for j in held]
     state, covariance, outliers = gated_update(
@@ -158,7 +158,7 @@ def step(
         floats(variances + [variance for _, _, variance in aids]),
     )
     states = states._replace(values=state, covariance=covariance)
-    slipped = [held[k - len(coded)] for k in outliers if rows.start <= k < rows.stop]
+    slipped = [held[k - first] for k in outliers if first <= k < end]
     new = [j for j in carried if j in slipped or j not in held]
     return _with_ambiguities(states, sky, new, measured, clock_m) if new else states
 
@@ -331,15 +331,15 @@ def _design(
     """H: a row for each code, then for each carrier, then for each of SBAS's corrections."""
     columns, places, signals = sky.orbits.columns, states.places, coded + carried
     design = np.zeros((len(signals) + len(aids), len(states.values)))
-    chosen, rows = indices(signals), slice(0, len(signals))
+    chosen, n = indices(signals), len(signals)
     is_code = floats([1] * len(coded) + [0] * len(carried))
     slant = take(sky.obliquity * columns.iono_factor, chosen) * (2 * is_code - 1)
     east, north = floats([states.seen[columns.prn[j]].gradient for j in signals]).T
-    design[rows, EAST : UP + 1] = -take(sky.slope, chosen, 1).T
-    design[rows, CODE_CLOCK], design[rows, CARRIER_CLOCK] = is_code, 1 - is_code
-    design[rows, TROPOSPHERE], design[rows, COMMON_IONOSPHERE] = take(sky.mapping, chosen), slant
-    design[rows, EAST_GRADIENT], design[rows, NORTH_GRADIENT] = east * slant, north * slant
-    design[rows, WIND_UP] = (1 - is_code) * (1 - take(columns.is_first_band, chosen))
+    design[:n, EAST : UP + 1] = -take(sky.slope, chosen, 1).T
+    design[:n, CODE_CLOCK], design[:n, CARRIER_CLOCK] = is_code, 1 - is_code
+    design[:n, TROPOSPHERE], design[:n, COMMON_IONOSPHERE] = take(sky.mapping, chosen), slant
+    design[:n, EAST_GRADIENT], design[:n, NORTH_GRADIENT] = east * slant, north * slant
+    design[:n, WIND_UP] = (1 - is_code) * (1 - take(columns.is_first_band, chosen))
     for row, (j, factor) in enumerate(zip(signals, slant.tolist())):
         prn, key = columns.prn[j], columns.keys[j]
         design[row, places[ORBIT, prn]], design[row, places[IONOSPHERE, prn]] = 1, factor

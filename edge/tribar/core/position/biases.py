@@ -9,7 +9,7 @@ receivers that hear much the same signals. Each code is first smoothed since the
 """
 
 from tribar.core import noise
-from tribar.core.arrays import Array, column, dot, floats, np, row_sums
+from tribar.core.arrays import Array, column, dot, floats, np, row_sums, total
 from tribar.core.decode.table import Table
 from tribar.core.fixed.units import METRE, SECOND, SQUARE_METRE
 from tribar.core.fixed.vectors import Symmetric, Vector, add, diagonal, trace
@@ -126,7 +126,7 @@ class BiasFilter:
 
         def share_kept(members: list[int]) -> float:
             mean = floats([(k in members) / len(members) for k in range(len(counts))])
-            return float(np.sum(_in_all(masks, mean))) / max(1, counts[order[0]])
+            return total(_in_all(masks, mean)) / max(1, counts[order[0]])
 
         members = [k for k in self._members if k in sound]
         if members != self._members and residuals.sky.time_ns - self._step_ns < 2 * _MAX_STEP_NS:
@@ -195,8 +195,8 @@ def _position_covariance(states: BiasStates) -> tuple[Symmetric, float]:
 
     A step with few satellites fixes its own position badly, but spoils the biases little.
     """
-    own = slice(model.EAST, model.UP + 1)
-    (xx, xy, xz), (_, yy, yz), (_, _, zz) = states.covariance[own, own].tolist()
+    own = states.covariance[model.EAST : model.UP + 1, model.EAST : model.UP + 1]
+    (xx, xy, xz), (_, yy, yz), (_, _, zz) = own.tolist()
     size_m2 = max(1e-12, xx + yy + zz)
     unit = min(_OWN_SHARE, _WORST_M2 / size_m2) * SQUARE_METRE
     xx, xy, xz, yy, yz, zz = [round(each * unit) for each in (xx, xy, xz, yy, yz, zz)]
