@@ -197,19 +197,21 @@ def test_an_approach_with_two_providers(tmp_path):
 def test_a_smoothed_trip_of_four_systems_without_pitch_and_partly_without_snapshots(
     drive, tmp_path, monkeypatch
 ):
-    def made_up(job):
-        for k, (fix, solver) in enumerate(steps(job)):
+    def made_up(job, watch):
+        for k, fix in enumerate(fixes(job)):
             others = tuple(each for each in made_up_fix().satellites if each.prn > 32)
             own = fix.receivers[0]._replace(satellites=36, **{"snapshot_um": None} if k % 2 else {})
-            yield fix._replace(
+            changed = fix._replace(
                 stage="smoothed", hpl_um=None, vpl_um=None, bar=made_up_fix().bar,
                 satellites=tuple(each for each in fix.satellites if each.prn <= 32) + others,
                 receivers=(own,), dops=(9.0, 5.0, 7.0),
-            ), solver  # fmt: skip
+            )  # fmt: skip
+            watch(changed)
+            yield changed
 
     options = [drive / "a.sqlite", "--reference", drive / "truth.csv", "--skip=60"]
-    plain, steps = reported(tmp_path, *options), Job.steps
-    monkeypatch.setattr(Job, "steps", made_up)
+    plain, fixes = reported(tmp_path, *options), Job.fixes
+    monkeypatch.setattr(Job, "fixes", made_up)
     outputs = ["--json", tmp_path / "r.json", "--html", tmp_path / "r.html"]
     report.main(list(map(str, options + outputs)), standalone_mode=False)
     figures, text = json.loads((tmp_path / "r.json").read_text()), (tmp_path / "r.html").read_text()

@@ -56,7 +56,8 @@ def read_back(*paths):
     return by_key(item for path in paths for _, item in read_navigation(path))
 
 
-def test_tribar_reads_the_same_signals_and_slips_back(city):
+def test_tribar_reads_the_same_signals_and_slips_back(city, monkeypatch):
+    monkeypatch.setattr("tribar.core.slips.MIN_SLIP_M", 1e9)  # only those that the receiver states
     folder, epochs = city
     assert len(assert_same_signals(epochs, rinex_values(folder / "city.obs"), 0.0006)) == 8
     read = list(read_epochs(folder / "city.obs"))

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from tests.support import street
-from tests.support.truths import STREETS
+from tests.support.truths import STREETS, solved
 from tribar.core.decode.records import Epoch, Observations
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.engine import Engine
-from tribar.core.signals import KEYS_A_SATELLITE, solved
+from tribar.core.signals import KEYS_A_SATELLITE
 from tribar.settings.derived import engine_config
 from tribar.settings.table import with_defaults
 from tribar.sim import Setup, simulate
@@ -84,10 +84,10 @@ def test_without_carriers_or_sound_dopplers_the_codes_take_over(fault):
 def test_one_wild_epoch_does_not_move_the_track():
     drive, chance = STREETS["m8t.GC"], np.random.default_rng(14)
 
-    def reflected(_, each):
-        each.code_um += int(chance.integers(300 * 10**6))
-
-    epochs = [changed(e, reflected) if k % 100 == 50 else e for k, e in enumerate(drive.epochs())]
+    epochs = list(drive.epochs())
+    for epoch in epochs[50::100]:
+        code_m = epoch.observations.values[0]
+        code_m += chance.uniform(0, 300, len(code_m))
     errors_m = drive.errors(drive.solve_epochs(epochs)).enu_m
     steps_m = [np.linalg.norm(b - a) for a, b in pairwise(errors_m)]
     assert max(steps_m[k + d] for k in range(50, 780, 100) for d in (-2, -1, 0, 1)) < 3

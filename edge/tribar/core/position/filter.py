@@ -68,6 +68,7 @@ _DILUTION = 70  # n equal codes give a position with about 36 / n of their varia
 _PATIENCE_NS, _DIVERGING_S, _DECAY_NS = 5 * SECOND, 10, 60 * SECOND
 # Codes that agree to half of this on a place that is further away than this restart the filter.
 _ASTRAY_M = 100
+_FOUND_UM = 30 * METRE  # the sigma of that place, against which a faulty code stands out
 
 _COLD = Kalman([0] * 9, [[0] * k + [UNKNOWN_UM**2] for k in range(9)])
 _COLD = _COLD.restarted(VELOCITY, ZERO, UNKNOWN_UM_S)
@@ -232,6 +233,8 @@ def _predicted(
     start_um = before.kalman.vector(POSITION)
     rebased_um = subtract(place.offset_of(before.place.point_at(start_um)), start_um)
     kalman = before.kalman.moved(rebased_um).predicted(dt_ns, noises)
+    if length(kalman.vector(POSITION)) > _LOST_UM:  # there its velocity was learnt wrongly too
+        return _predicted(None, sky, shift_um, heard, airborne)
     return before._replace(
         time_ns=time_ns,
         place=place,
@@ -314,13 +317,12 @@ def _code_update(
         can_check = len(prns) - clocks - UNKNOWNS >= CHECKING_REDUNDANCY
         is_first_check = can_check and not track.is_checked
         if is_first_check or (can_check and track.is_astray):
-            found_um = _position_without_fault(design, columns, code_m[k], weights[k])
-            is_far = (
-                found_um and length(subtract(found_um, kalman.vector(POSITION))) > _ASTRAY_M * METRE
-            )
-            if is_far or is_first_check:  # what few codes said may be wrong, and must not linger
-                start_um = found_um if found_um and length(found_um) > _ASTRAY_M * METRE else ZERO
-                kalman, share = kalman.restarted(POSITION, start_um, UNKNOWN_UM), 1
+            found_um, has_fault = _position_without_fault(design, columns, code_m[k], weights[k])
+            apart_um = length(subtract(found_um, kalman.vector(POSITION))) if found_um else 0
+            if found_um and (apart_um > _ASTRAY_M * METRE or (has_fault and is_first_check)):
+                kalman, share = kalman.restarted(POSITION, found_um, _FOUND_UM), 1
+            elif is_first_check:  # what few codes said may be wrong, and must not linger
+                kalman, share = kalman.restarted(POSITION, ZERO, UNKNOWN_UM), 1
         is_sure = trace(kalman.covariance(POSITION)) < _CHECKING_UM2
         kalmans.append(kalman)
         shares.append(share)
@@ -386,13 +388,17 @@ def _share_of_new(track: Track, past_walls_um: int, information_m2: float) -> fl
 
 def _position_without_fault(
     design: Design, columns: Columns, code_m: Array, weights: Array
-) -> "Vector | None":
-    """From one receiver's codes alone, if they agree once the right satellite is left out."""
+) -> "tuple[Vector | None, bool]":
+    """From one receiver's codes alone, if they agree once the right satellite is left out.
+
+    Also whether they agree only then.
+    """
     (prns,) = columns.prn_sets(floats([weights]))
-    subsets = floats([[prn != out for prn in columns.prn] for out in sorted(prns)]) * weights
-    fit = robust_fit(design, code_m + subsets * 0.0, subsets, [ANYWHERE] * len(prns), PLAIN)
+    subsets = floats([[prn != out for prn in columns.prn] for out in [0] + sorted(prns)]) * weights
+    fit = robust_fit(design, code_m + subsets * 0.0, subsets, [ANYWHERE] * len(subsets), PLAIN)
     best = int(np.argmin(row_sums(fit.residuals**2 * subsets)))
-    if fit.redundancy[best] < 1 or total(abs(fit.residuals[best]) > _ASTRAY_M / 2):
-        return None
+    disagreements = row_sums(floats(abs(fit.residuals) > _ASTRAY_M / 2)).tolist()
+    if fit.redundancy[best] < 1 or disagreements[best]:
+        return None, False
     east, north, up = [round(each * METRE) for each in fit.offsets[best]]
-    return east, north, up
+    return (east, north, up), disagreements[0] > 0
