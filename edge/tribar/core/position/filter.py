@@ -397,8 +397,7 @@ def _position_without_fault(
     subsets = floats([[prn != out for prn in columns.prn] for out in [0] + sorted(prns)]) * weights
     fit = robust_fit(design, code_m + subsets * 0.0, subsets, [ANYWHERE] * len(subsets), PLAIN)
     best = int(np.argmin(row_sums(fit.residuals**2 * subsets)))
-    disagreements = row_sums(floats(abs(fit.residuals) > _ASTRAY_M / 2)).tolist()
-    if fit.redundancy[best] < 1 or disagreements[best]:
+    if fit.redundancy[best] < 1 or total(abs(fit.residuals[best]) > _ASTRAY_M / 2):
         return None, False
     east, north, up = [round(each * METRE) for each in fit.offsets[best]]
-    return (east, north, up), disagreements[0] > 0
+    return (east, north, up), total(abs(fit.residuals[0]) > _ASTRAY_M) > 0
