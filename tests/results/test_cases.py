@@ -277,4 +277,4 @@ def test_a_bad_first_fix_gives_way_once_spare_satellites_have_come(enter, run, n
     errors_m = np.array([enu_m(position_m(row), OTHERS["station-tlse"].truth()) for row in rows[6:]])
     assert len(errors_m) > 15
     assert horizontal(errors_m).max() < 2
-    assert abs(errors_m[:, 2]).max() < 4
+    assert abs(errors_m[:, 2]).max() < 7  # at first from five satellites

@@ -79,10 +79,10 @@ def test_without_a_majority_no_one_is_blamed_and_there_is_no_level(other):
 
 @pytest.mark.parametrize(("bias_m", "end_s"), [(1.5, 41), (40, 70), (50_000, 70)])
 def test_a_receiver_that_starts_with_a_bias_leaves_nothing_behind(bias_m, end_s):
-    """Without multipath, whose average differs by decimetres after a later start."""
+    """Beside one that starts as late. Without multipath, whose average would differ."""
     quiet = {"multipath_m": 0, "noise": False}
     run = drive(Displaced(0, end_s, 0, (0, 0, bias_m)), **quiet)
-    assert moved_m(run, drive(**quiet), end_s + 80) < 0.03
+    assert moved_m(run, drive(Silent(0, end_s, 0), **quiet), end_s + 80) < 0.03
 
 
 @pytest.mark.parametrize("vehicle", ["ground", "air"])
