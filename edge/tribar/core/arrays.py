@@ -69,6 +69,16 @@ def row_sums(table: Array) -> Array:
     return dot(table, _ONES[:width] if width <= len(_ONES) else np.ones(width))
 
 
+def running_sums(data: bytes) -> bytes:
+    """Modulo 256."""
+    if not IS_ULAB:
+        return np.add.accumulate(np.frombuffer(data, np.uint8), dtype=np.uint8).tobytes()
+    sums = bytearray(data)
+    for k in range(1, len(sums)):
+        sums[k] = (sums[k - 1] + sums[k]) % 256
+    return bytes(sums)
+
+
 def true_places(comparison: Array) -> Array:
     return np.nonzero(comparison)[0]
 

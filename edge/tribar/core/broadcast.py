@@ -23,12 +23,14 @@ class Broadcast:
         self._geo_prns = geo_prns
 
     def add(self, messages: "Sequence[Message]", now_ns: int) -> None:
-        blocks = []
+        blocks, frames = [], set()
         for message in messages:
             if isinstance(message, SbasBlock):
                 blocks.append(message)
             elif isinstance(message, Subframe):
-                self.navigation.add_subframe(message, now_ns)
+                if (message.prn, message.data) not in frames:  # each receiver hears it
+                    frames.add((message.prn, message.data))
+                    self.navigation.add_subframe(message, now_ns)
             elif isinstance(message, Ephemeris):
                 self.navigation.add_ephemeris(message)
             elif isinstance(message, Klobuchar):

@@ -1,6 +1,6 @@
 """The settings that bear on a fix, in the core's units."""
 
-from tribar.core.compat import Record
+from tribar.core.compat import Frozen
 from tribar.core.fixed.units import METRE, MILLIMETRE, SECOND, degrees
 from tribar.core.fixed.vectors import Vector
 from tribar.core.signals import SYSTEM_NAMES
@@ -9,7 +9,7 @@ from tribar.core.signals import SYSTEM_NAMES
 SHORTEST_UM, LONGEST_UM = 195 * MILLIMETRE, 4 * METRE
 
 
-class Config(Record):
+class Config(Frozen):
     # Per receiver: forward, right and up from the point that the fix is for.
     offsets_um: tuple[Vector, ...] = ((-METRE // 2, 0, 0), (0, 0, 0), (METRE // 2, 0, 0))
     # The GEOs to listen to; None for all.

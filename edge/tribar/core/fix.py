@@ -1,6 +1,6 @@
 """What the engine gives for each epoch. Receivers are numbered from the rear, starting at 0."""
 
-from tribar.core.compat import Record
+from tribar.core.compat import Frozen
 from tribar.core.fixed.vectors import Estimate, Symmetric, Vector
 
 SBAS = "sbas"
@@ -27,7 +27,7 @@ NO_FIX = "no-fix"
 SILENT = "silent"
 
 
-class ReceiverStatus(Record):
+class ReceiverStatus(Frozen):
     """One antenna's solution, Earth-fixed. `cn0_dbhz` is the mean of its strongest signals.
 
     Where its own fix stands in, that is its snapshot, and has no `snapshot_prns`.
@@ -47,7 +47,7 @@ class ReceiverStatus(Record):
     snapshot_prns: tuple[int, ...] = ()
 
 
-class SatelliteStatus(Record):
+class SatelliteStatus(Frozen):
     """`direction` points east, north and up. `reason` is empty if the satellite was used.
 
     `sbas_reason` says why the best GEO does not protect it, also if it was used as plain GPS.
@@ -60,7 +60,7 @@ class SatelliteStatus(Record):
     sbas_reason: str
 
 
-class GeoStatus(Record):
+class GeoStatus(Frozen):
     """`reason` says what keeps this GEO from giving a protected position, if anything."""
 
     prn: int
@@ -73,7 +73,7 @@ class GeoStatus(Record):
     reason: str
 
 
-class SbasCorrection(Record):
+class SbasCorrection(Frozen):
     """The terms of a GPS satellite's L1 range, with one GEO's corrections.
 
     `position_um` and `broadcast_clock_um` are those of the ephemeris that the GEO refers to, and
@@ -96,7 +96,7 @@ class SbasCorrection(Record):
     variance_um2: int
 
 
-class Pose(Record):
+class Pose(Frozen):
     """Offset zero at one instant. Covariances and velocity are east, north and up.
 
     `error` is the whole error's covariance, and `averaged` that of the part which the filters
@@ -111,7 +111,7 @@ class Pose(Record):
     motion: "Estimate | None"
 
 
-class Attitude(Record):
+class Attitude(Frozen):
     """`forward` is the vehicle's axis, east, north and up. Antennas across it give no pitch."""
 
     forward: Vector
@@ -121,7 +121,7 @@ class Attitude(Record):
     pitch_sigma: "int | None"
 
 
-class BarCheck(Record):
+class BarCheck(Frozen):
     """What the carriers show. `reason` says why there is no attitude."""
 
     attitude: "Attitude | None" = None
@@ -131,7 +131,7 @@ class BarCheck(Record):
     reason: str = ""
 
 
-class Fix(Record):
+class Fix(Frozen):
     """`reason` is empty in mode SBAS; otherwise it says why the mode is not that.
 
     Without `has_height`, only the position's latitude and longitude mean anything. `swapped` names

@@ -4,7 +4,7 @@ No number names two satellites: GPS has 1 to 32, SBAS 120 to 158, QZSS from 193,
 and BeiDou from 401. A signal is named by its place in SIGNALS.
 """
 
-from tribar.core.compat import Record
+from tribar.core.compat import Frozen
 from tribar.core.fixed.units import HOUR, LIGHT_M_S, ONE, SECOND
 
 L1_HZ = 1_575_420_000
@@ -12,7 +12,7 @@ SBAS_PRNS = range(120, 159)
 _MINUTE = 60 * SECOND
 
 
-class System(Record):
+class System(Frozen):
     """`letter` is RINEX's and `gnss_id` UBX's. Both count a system's satellites from 1.
 
     Its time runs `behind_ns` after GPS time, and its week 0 is GPS week `first_week`. An ephemeris

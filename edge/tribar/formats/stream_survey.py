@@ -52,10 +52,10 @@ class StreamSurvey:
 
     def _scan(self, data: bytes, offset: int, limit: int) -> int:
         """Of the frames that begin before `limit`. Returns how many bytes it is done with."""
-        at = taken = 0
-        while (found := _START.search(data, at)) and found.start() < limit:
-            start, at = found.start(), found.start() + 1
-            if end := self._take(data, found):
+        at, taken, checksums = 0, 0, ubx.Checksums(data)
+        while (found := _START.search(data, at)) and (start := found.start()) < limit:
+            at, size = start + 1, found[1]
+            if end := self._ubx(data, start, size, checksums) if size else self._other(data, found):
                 if start > taken:
                     self._between(data[taken:start], offset + taken)
                 at = taken = end
@@ -72,9 +72,21 @@ class StreamSurvey:
             cause = "damaged or cut data, or a wrong checksum"
             self._skipped.add(f"byte {offset}", cause, "frame", count)
 
-    def _take(self, data: bytes, found: re.Match[bytes]) -> int:
+    def _ubx(self, data: bytes, start: int, stated: bytes, checksums: ubx.Checksums) -> int:
         """The frame's end, or 0 if it is not sound."""
-        start, (ubx_size, rtcm_size, sentence, stated) = found.start(), found.groups()
+        size = stated[0] + 256 * stated[1] + 8
+        end, message = start + size, data[start + 2] << 8 | data[start + 3]
+        if size > ubx.MAX_FRAME_BYTES or end > len(data) or not checksums.hold(start, end):
+            return 0
+        self.counts[UBX] += 1
+        if message in _UBX_TIMES and size >= 16:
+            of_week, *date = struct.unpack_from(_UBX_TIMES[message], data[start:end], 6)
+            self._note((UBX, message), (date, of_week))
+        return end
+
+    def _other(self, data: bytes, found: re.Match[bytes]) -> int:
+        """The same for NMEA and RTCM."""
+        start, (_, rtcm_size, sentence, stated) = found.start(), found.groups()
         if sentence:
             is_sound = checksum(sentence) == int(stated, 16)
             self.counts[NMEA if is_sound else WRONG_NMEA] += 1
@@ -83,19 +95,14 @@ class StreamSurvey:
                 date = fields[9] if kind == b"RMC" else b""
                 self._note(kind, (date[4:], date[2:4], date[:2], fields[1]))
             return found.end() * is_sound
-        size = int.from_bytes(ubx_size, "little") + 8 if ubx_size else int.from_bytes(rtcm_size) + 6
-        frame = data[start : start + min(size, ubx.MAX_FRAME_BYTES)]
-        if len(frame) < size or (not ubx.has_checksum(frame) if ubx_size else crc24q(frame)):
+        size = int.from_bytes(rtcm_size) + 6
+        frame = data[start : start + size]
+        if len(frame) < size or crc24q(frame):
             return 0
-        self.counts[UBX if ubx_size else RTCM] += 1
-        if ubx_size:
-            if size >= 16 and (form := _UBX_TIMES.get(int.from_bytes(frame[2:4]))):
-                of_week, *date = struct.unpack_from(form, frame, 6)
-                self._note(frame[2:4], (date, of_week))
-        else:
-            self.rtcm_numbers.add(number := int.from_bytes(frame[3:5]) >> 4)
-            if number in _RTCM_OBSERVATIONS:
-                self._note(number, int.from_bytes(frame[6:10]) >> 2)
+        self.counts[RTCM] += 1
+        self.rtcm_numbers.add(number := int.from_bytes(frame[3:5]) >> 4)
+        if number in _RTCM_OBSERVATIONS:
+            self._note(number, int.from_bytes(frame[6:10]) >> 2)
         return start + size
 
     def _note(self, kind: object, time: Any) -> None:

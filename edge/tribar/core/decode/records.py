@@ -1,6 +1,6 @@
 """What a receiver delivers, whatever the format."""
 
-from tribar.core.compat import TYPE_CHECKING, Record
+from tribar.core.compat import TYPE_CHECKING, Frozen
 from tribar.core.fixed.units import METRE, MILLISECOND
 from tribar.core.fixed.vectors import Vector
 from tribar.core.geodesy import on_earth
@@ -23,7 +23,7 @@ _MAX_SPEED_UM_S = 1_000 * METRE
 _MAX_GEOID_UM = 120 * METRE
 
 
-class Observation(Record):
+class Observation(Frozen):
     """One signal of one satellite. Carrier and rate grow with the range; zero means not measured.
 
     The carrier has been locked for at least `lock_s`. `tracking` is a number for the way in which

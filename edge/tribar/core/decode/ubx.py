@@ -7,7 +7,7 @@ swallows the frames behind it. That also caps the buffer at one frame, 8 kB.
 
 import struct
 
-from tribar.core.arrays import dot, np
+from tribar.core.arrays import running_sums
 from tribar.core.decode.measurements import MeasurementDecoder
 from tribar.core.decode.navigation import polled_subframes, sending_time_ns, sfrb_data, sfrbx_data
 from tribar.core.decode.records import (
@@ -22,11 +22,6 @@ from tribar.core.fixed.units import MILLIMETRE, MILLISECOND, SECOND, TURN, WEEK
 from tribar.core.geodesy import Place, earth_fixed_um
 from tribar.core.gpstime import MAX_WEEK, midnight_ns, nearest_instant, rolled_over_ns
 from tribar.core.signals import SBAS_PRNS
-
-try:
-    from itertools import accumulate
-except ImportError:
-    accumulate = None  # type: ignore[assignment, misc]
 
 SYNC = b"\xb5\x62"
 BETWEEN = 0  # no message: bytes between the frames, which may be NMEA
@@ -55,23 +50,30 @@ _SHORT_PVT_BYTES = 84  # of a u-blox 7
 _HEADER_BYTES = 6
 _CHECKSUM_BYTES = 2
 MAX_FRAME_BYTES = 8200
-_LONG_FRAME_BYTES = 100  # from here on, arrays are quicker
-# What each byte counts in the two sums, from the end of a frame.
-_FLETCHER = np.ones((2, MAX_FRAME_BYTES), dtype=np.uint8)
-_FLETCHER[1] = np.frombuffer(
-    bytes([n % 256 for n in range(MAX_FRAME_BYTES, 0, -1)]), dtype=np.uint8
-)
+
+
+class Checksums:
+    """Fletcher's: the sum of a frame's bytes, and the sum of those sums, each modulo 256.
+
+    The running sums of a whole buffer give those of any frame in it.
+    """
+
+    def __init__(self, data: bytes) -> None:
+        self._data, self._first = data, running_sums(data)
+        self._second = running_sums(self._first)
+
+    def hold(self, start: int, end: int) -> bool:
+        """For the frame from `start`, its first sync byte, up to `end`."""
+        data, first, second = self._data, self._first, self._second
+        before, last = start + 1, end - 3
+        if (first[last] - first[before]) % 256 != data[end - 2]:
+            return False
+        total = second[last] - second[before] - (last - before) * first[before]
+        return total % 256 == data[end - 1]
 
 
 def has_checksum(frame: bytes) -> bool:
-    """Fletcher's: the sum of the bytes, and the sum of those sums, each modulo 256."""
-    size = len(frame) - 4
-    if accumulate and size < _LONG_FRAME_BYTES:
-        first, second = sum(frame[2:-2]), sum(accumulate(frame[2:-2]))
-    else:
-        body = np.frombuffer(frame, dtype=np.uint8)[2:-2]
-        first, second = dot(_FLETCHER[:, -size:], body).tolist()
-    return bool(first % 256 == frame[-2] and second % 256 == frame[-1])
+    return Checksums(frame).hold(0, len(frame))
 
 
 class Framer:
@@ -82,7 +84,7 @@ class Framer:
     def feed(self, data: bytes) -> list[tuple[int, bytes]]:
         """Each whole frame's message number and payload, and what lies between them."""
         data = self._pending + data
-        frames = []
+        frames, checksums = [], None
         start = taken = 0
         while True:
             found = data.find(SYNC, start)
@@ -93,14 +95,14 @@ class Framer:
             size = _frame_size(data, start)
             if size is None or start + size > len(data):
                 break
-            frame = data[start : start + size]
-            if size > 0 and has_checksum(frame):
+            checksums = checksums or Checksums(data)
+            message, end = data[start + 2] << 8 | data[start + 3], start + size
+            if size > 0 and checksums.hold(start, end):
                 if start > taken:
                     frames.append((BETWEEN, data[taken:start]))
-                frames.append((frame[2] << 8 | frame[3], frame[_HEADER_BYTES:-_CHECKSUM_BYTES]))
-                start = taken = start + size
+                frames.append((message, data[start + _HEADER_BYTES : end - _CHECKSUM_BYTES]))
+                start = taken = end
             else:
-                message = data[start + 2] << 8 | data[start + 3]
                 is_empty = not size and message in POLLED_EPHEMERIDES  # the receiver has none
                 self.damaged_frames += message in _SHAPES and not is_empty
                 start += len(SYNC)
