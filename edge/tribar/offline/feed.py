@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from tribar.core.decode.navigation import TRANSIT_NS
 from tribar.core.decode.records import Epoch, Message
@@ -27,6 +27,23 @@ if TYPE_CHECKING:
     from tribar.core.engine import Aiding
 
 _MAX_OPEN_FILES = 16
+_BATCH = 32
+T = TypeVar("T")
+
+
+def in_batches(items: Iterable[T]) -> Iterator[T]:
+    """The same items. Code that runs many times in a row stays in the processor's cache."""
+    batch: list[T] = []
+    try:
+        for item in items:
+            batch.append(item)
+            if len(batch) == _BATCH:
+                yield from batch
+                batch = []
+    except TribarError:
+        yield from batch
+        raise
+    yield from batch
 
 
 def aiding(inputs: Inputs) -> "Aiding":
@@ -55,7 +72,7 @@ def fixes_from_files(engine: Engine, files: list[Recording]) -> Iterator[Fix]:
 
 def feeding(engine: Engine, files: list[Recording]) -> Iterator[None]:
     """Pauses whenever the caller must take what has become due."""
-    unread = {k: contents(file) for k, file in enumerate(files)}
+    unread = {k: in_batches(contents(file)) for k, file in enumerate(files)}
     is_empty = [True] * len(files)
     while unread:
         for k in [k for k in unread if not engine.aligner.queued(k)]:

@@ -43,7 +43,7 @@ class Job:
 
     def _watched(self, watch: Callable[[Fix], None]) -> Iterator[Fix]:
         findings = Findings(self.inputs, self.names)
-        for fix in self._solved():
+        for fix in feed.in_batches(self._solved()):
             findings.take(fix)
             watch(fix)
             yield fix
