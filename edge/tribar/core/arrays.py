@@ -72,7 +72,7 @@ def row_sums(table: Array) -> Array:
 def running_sums(data: bytes) -> bytes:
     """Modulo 256."""
     if not IS_ULAB:
-        return np.frombuffer(data, np.uint8).cumsum().astype(np.uint8).tobytes()
+        return np.frombuffer(data, np.uint8).cumsum(dtype=np.uint8).tobytes()
     sums = bytearray(data)
     for k in range(1, len(sums)):
         sums[k] = (sums[k - 1] + sums[k]) % 256

@@ -20,7 +20,7 @@ from tribar.core.arrays import (
     row_sums,
     take,
 )
-from tribar.core.fixed.units import SECOND
+from tribar.core.fixed.units import METRE, SECOND, SQUARE_METRE
 from tribar.core.fixed.vectors import (
     Estimate,
     Symmetric,
@@ -164,6 +164,11 @@ class FloatEstimate:
 
     def __init__(self, vector: list[float], covariance: list[float]) -> None:
         self.vector, self.covariance = vector, covariance
+
+    def in_integers(self) -> Estimate:
+        east, north, up = [round(each * METRE) for each in self.vector]
+        xx, xy, xz, _, yy, yz, _, _, zz = [round(each * SQUARE_METRE) for each in self.covariance]
+        return Estimate((east, north, up), (xx, xy, xz, yy, yz, zz))
 
     def length(self) -> float:
         return math.sqrt(self.along(self.vector)) or 1e-9

@@ -9,12 +9,15 @@ polynomial for 200 s, so all positions and velocities are one matrix product.
 A receiver samples up to 10 ms from the epoch's instant, and its range is that of its own moment.
 """
 
+import math
+
 from tribar.core import noise
 from tribar.core.arrays import Array, arcsine, column, dot, floats, np, row_sums, take, total
 from tribar.core.compat import Record
 from tribar.core.config import Config
 from tribar.core.decode.table import Columns, Table
 from tribar.core.fixed.units import E18, LIGHT_M_S, METRE, ONE, SECOND, TURN
+from tribar.core.fixed.vectors import length
 from tribar.core.geodesy import EARTH_RATE_E18_RAD_S, Place
 from tribar.core.integrity.range_model import TYPICAL_FLIGHT_NS, signal_path
 from tribar.core.integrity.spp import SLIPPED_CODE_UM
@@ -25,7 +28,7 @@ from tribar.core.navigation.store import NavigationStore
 from tribar.core.sbas.grid import EARTH_OVER_SHELL
 from tribar.core.signals import GPS_L2P
 
-_RADIANS_A_DEGREE = np.pi / 180
+_SAME_SKY_UM = 100 * METRE
 _TROPOSPHERE_SCALE_M = 7500  # of height, over which its delay falls by a factor of e
 _NO_ORBIT = [0] * 24
 _THREE_ONES = np.ones(3)
@@ -100,13 +103,13 @@ class Residuals(Record):
 
 
 def current_orbits(
-    before: "Orbits | None",
+    last: "Sky | None",
     table: Table,
     navigation: NavigationStore,
     forbidden: set[int],
     place: Place,
 ) -> Orbits:
-    columns, time_ns = table.columns, table.time_ns
+    columns, time_ns, before = table.columns, table.time_ns, last.orbits if last else None
     span = (time_ns - TYPICAL_FLIGHT_NS) // KNOT_NS
     found = [None if prn in forbidden else navigation.orbit(prn, time_ns) for prn in columns.prns]
     found = [orbit if orbit and orbit.ephemeris.healthy else None for orbit in found]
@@ -147,7 +150,8 @@ def current_orbits(
     )
 
 
-def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int) -> Sky:
+def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int, last: "Sky | None") -> Sky:
+    """Within a second, only the ranges and their rates are new."""
     t, per_s = (time_ns - TYPICAL_FLIGHT_NS) % KNOT_NS / KNOT_NS, SECOND / KNOT_NS
     powers = [1, t, t**2, t**3, t**4, t**5]
     slopes = [0] + [k * per_s * power for k, power in enumerate(powers[:5], 1)]
@@ -164,17 +168,21 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int) -> Sky:
     sagnac_m = dot(floats([y * turn, -x * turn]), state[:2])
 
     direction = dot(_to_enu(place), line)
-    elevation = arcsine(np.minimum(np.maximum(direction[2], 0.0), 1.0))
-    is_visible = orbits.is_known * (direction[2] >= np.sin(2 * np.pi * mask / TURN))
-    direction = direction * is_visible
     sine2 = direction[2] * direction[2]
-    mapping = 1.001 / np.sqrt(0.002001 + sine2)
+    mapping, zenith_m = 1.001 / np.sqrt(0.002001 + sine2), zenith_delay_um(place, time_ns) / METRE
     if mask < TURN // 90:
-        mapping = mapping * (1 + 0.015 * np.maximum(4 - elevation / _RADIANS_A_DEGREE, 0.0) ** 2)
-    zenith_m = zenith_delay_um(place, time_ns) / METRE
+        below_deg = np.maximum(4 - _elevation_deg(direction), 0.0)
+        mapping = mapping * (1 + 0.015 * below_deg * below_deg)
+    range_m = distance_m - state[3] + rate_mps * later_s + sagnac_m + zenith_m * mapping
+    rate_mps = rate_mps + dot(floats([y * turn, -x * turn]), state[4:6])
+    is_recent = last and last.orbits is orbits and last.time_ns // SECOND == time_ns // SECOND
+    if last and is_recent and length(last.place.offset_of(place.ecef_um)) < _SAME_SKY_UM:
+        return last._replace(time_ns=time_ns, place=place, range_m=range_m, rate_mps=rate_mps)
+
+    is_visible = orbits.is_known * (direction[2] >= math.sin(2 * math.pi * mask / TURN))
+    direction, shell2 = direction * is_visible, (EARTH_OVER_SHELL / ONE) ** 2
     slope = direction.copy()
     slope[2] = slope[2] + mapping * is_visible * (zenith_m / _TROPOSPHERE_SCALE_M)
-    shell2 = (EARTH_OVER_SHELL / ONE) ** 2
     return Sky(
         time_ns=time_ns,
         place=place,
@@ -184,11 +192,15 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int) -> Sky:
         slope=slope,
         designs={},
         mapping=mapping,
-        obliquity=1 / np.sqrt(1 - shell2 + shell2 * sine2),
-        elevation_factor=np.exp(elevation * (-0.1 / _RADIANS_A_DEGREE)),
-        range_m=distance_m - state[3] + rate_mps * later_s + sagnac_m + zenith_m * mapping,
-        rate_mps=rate_mps + dot(floats([y * turn, -x * turn]), state[4:6]),
+        obliquity=1.0 / np.sqrt(sine2 * shell2 + (1 - shell2)),
+        elevation_factor=np.exp(_elevation_deg(direction) * -0.1),
+        range_m=range_m,
+        rate_mps=rate_mps,
     )
+
+
+def _elevation_deg(direction: Array) -> Array:
+    return arcsine(np.minimum(np.maximum(direction[2], 0.0), 1.0)) * (180 / math.pi)
 
 
 def observed_minus_computed(table: Table, sky: Sky, config: Config) -> Residuals:

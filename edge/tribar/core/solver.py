@@ -22,6 +22,7 @@ from tribar.core.geodesy import Place, on_earth
 from tribar.core.integrity.hatch import SmoothedCodes, smoothed_codes
 from tribar.core.integrity.locate import first_position_um
 from tribar.core.integrity.spp import MAX_GAP_NS, Spp, solve_spp
+from tribar.core.position.between import carried_on
 from tribar.core.position.biases import BiasFilter
 from tribar.core.position.filter import Filtered, Memory, filter_epoch
 from tribar.core.position.own import OwnTrack, own_track, prefers_own_fix
@@ -31,7 +32,7 @@ from tribar.core.position.solution import (
     filtered_solution,
     snapshot_solution,
 )
-from tribar.core.ranges import Orbits, Residuals, current_orbits, observed_minus_computed, sky_at
+from tribar.core.ranges import Residuals, Sky, current_orbits, observed_minus_computed, sky_at
 from tribar.core.reasons import Findings
 from tribar.core.slips import Arcs, find_slips
 from tribar.core.threats import SpoofingDetector
@@ -68,7 +69,7 @@ class Solver:
         self._table: Table | None = None
         self._arcs: Arcs | None = None
         self._spp: Spp | None = None
-        self._orbits: Orbits | None = None
+        self._sky: Sky | None = None
         self._memory: Memory | None = None
         self._positions = _NO_POSITIONS
         self._smoothed: SmoothedCodes | None = None
@@ -170,13 +171,13 @@ class Solver:
         residuals = filtered = None
         if table.columns.prns[1:]:
             forbidden = spp.sky.sbas.forbidden if spp.sky else set()
-            orbits = self._orbits = current_orbits(
-                self._orbits, table, navigation, forbidden, place
-            )
-            sky = sky_at(orbits, time_ns, place, config.mask)
+            orbits = current_orbits(self._sky, table, navigation, forbidden, place)
+            sky = self._sky = sky_at(orbits, time_ns, place, config.mask, self._sky)
             residuals = observed_minus_computed(table, sky, config)
             corrections = self._biases.corrections(sky, navigation.klobuchar)
-            filtered = filter_epoch(
+            if self._memory and not is_full:
+                filtered = carried_on(self._memory, table, arcs, residuals, config.airborne)
+            filtered = filtered or filter_epoch(
                 self._memory, table, arcs, residuals, corrections, is_full, config.airborne
             )
             for k, track in filtered.tracks.items():

@@ -11,8 +11,6 @@ import math
 from tribar.core.arrays import Array, dot, floats, invert_each
 from tribar.core.attitude.differences import Differences
 from tribar.core.compat import Record
-from tribar.core.fixed.units import METRE, SQUARE_METRE
-from tribar.core.fixed.vectors import Estimate
 from tribar.core.kalman import FloatEstimate
 from tribar.core.least_squares import tested_fit
 
@@ -108,9 +106,3 @@ def predicted(baseline: FloatEstimate, interval_s: float, across: float) -> Floa
         [-east * up / level, -north * up / level, level],
     )
     return baseline.widened(axis, depth_m**2).widened(right, yaw_m**2).widened(above, tilt_m**2)
-
-
-def estimate_um(baseline: FloatEstimate) -> Estimate:
-    east, north, up = [round(each * METRE) for each in baseline.vector]
-    xx, xy, xz, _, yy, yz, _, _, zz = [round(each * SQUARE_METRE) for each in baseline.covariance]
-    return Estimate((east, north, up), (xx, xy, xz, yy, yz, zz))

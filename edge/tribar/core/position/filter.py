@@ -9,7 +9,8 @@ Dopplers and carriers give the shape of the path, and the codes slowly find wher
 the filter averages for minutes, yet neither lags nor assumes a standstill. The robust fits run on
 arrays for all receivers, and each gives the integer filter one measurement of three numbers.
 
-An epoch without codes is filtered from the last with codes, and is not kept.
+An epoch without codes comes here only if `between` cannot serve it. It is filtered from the last
+with codes, and is not kept.
 """
 
 from tribar.core import noise
@@ -41,7 +42,7 @@ from tribar.core.position.motion import (
     doppler_update,
     motion_design,
 )
-from tribar.core.ranges import Residuals, Sky
+from tribar.core.ranges import Orbits, Residuals, Sky
 from tribar.core.signals import SYSTEM_OF
 from tribar.core.slips import Arcs
 
@@ -111,13 +112,15 @@ class Track(Record):
 class Memory(Record):
     """Of each receiver's last epoch with codes, for the next.
 
-    `carrier_m` is observed minus computed at the antenna, and `since_s` when its arc began.
+    `carrier_m` is observed minus computed at the antenna, less the range biases' `delay_m`, and
+    `since_s` is when its arc began.
     `is_misplaced` marks a satellite with a wrong orbit, whose Doppler and carrier are left out.
     """
 
     tracks: dict[int, Track]
-    columns: Columns
+    orbits: Orbits
     carrier_m: Array
+    delay_m: Array
     has_carrier: Array
     since_s: Array
     is_misplaced: Array
@@ -151,7 +154,7 @@ def filter_epoch(
     sky, columns, now_s = residuals.sky, table.columns, table.time_ns / SECOND
     earlier = before.tracks if before else {}
     last_m, had_carrier, since_s, is_misplaced = [
-        columns.carried(each, before.columns)
+        columns.carried(each, before.orbits.columns)
         for each in (before.carrier_m, before.has_carrier, before.since_s, before.is_misplaced)
     ] if before else [residuals.has_code * 0.0] * 4  # fmt: skip
     tracks = [
@@ -194,8 +197,9 @@ def filter_epoch(
     at_antenna_m = corrected_m + along_slopes([t.kalman.vector(POSITION) for t in tracks], sky)
     memory = Memory(
         tracks={k: present.get(k) or earlier[k] for k in set(present) | set(earlier)},
-        columns=columns,
+        orbits=sky.orbits,
         carrier_m=table.or_earlier(at_antenna_m, last_m),
+        delay_m=delays.carrier_m,
         has_carrier=table.or_earlier(residuals.has_carrier, had_carrier),
         since_s=table.or_earlier(new_since_s, since_s),
         is_misplaced=table.or_earlier(misplaced, is_misplaced),
@@ -228,7 +232,7 @@ def _predicted(
     divergence_um2_s = before.divergence_um2_s * _DECAY_NS // (_DECAY_NS + dt_ns)
     noises = [
         (of_d, of_both, of_v, (walk_um2_s + divergence_um2_s) * dt_ns // SECOND)
-        for (of_d, of_both, of_v), walk_um2_s in zip(_process_noise(dt_ns, airborne), _WALKS_UM2_S)
+        for (of_d, of_both, of_v), walk_um2_s in zip(process_noise(dt_ns, airborne), _WALKS_UM2_S)
     ]
     start_um = before.kalman.vector(POSITION)
     rebased_um = subtract(place.offset_of(before.place.point_at(start_um)), start_um)
@@ -248,7 +252,7 @@ def _predicted(
 
 
 @remembered
-def _process_noise(dt_ns: int, airborne: bool) -> list[tuple[int, int, int]]:
+def process_noise(dt_ns: int, airborne: bool) -> list[tuple[int, int, int]]:
     """For each axis: of the displacement, of that with the velocity, and of the velocity."""
     noises = []
     for acceleration_mm, jerk_mm in _AIR_MM if airborne else _GROUND_MM:
