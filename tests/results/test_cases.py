@@ -16,7 +16,7 @@ from tests.support.commands import csv_rows, logged_fixes, query, refusal, triba
 from tests.support.earth import ecef_m, enu_m, horizontal, position_m
 from tests.support.needs import recording
 from tests.support.runs import rtk_track_m
-from tests.support.truths import OTHERS, STATIONS
+from tests.support.truths import OTHERS
 from tribar.api import TribarError, solve
 from tribar.formats.reference_files import read_reference
 
@@ -274,7 +274,9 @@ def test_the_log_names_a_satellite_whose_ephemerides_are_in_doubt(enter, tmp_pat
 def test_a_bad_first_fix_gives_way_once_spare_satellites_have_come(enter, run, name, stage):
     enter("bad-first-fix")
     rows, _ = run(name, nav="tlse.nav", settings={"solver.stage": stage})
-    errors_m = np.array([enu_m(position_m(row), OTHERS["station-tlse"].truth()) for row in rows[6:]])
+    errors_m = np.array(
+        [enu_m(position_m(row), OTHERS["station-tlse"].truth()) for row in rows[6:]]
+    )
     assert len(errors_m) > 15
     assert horizontal(errors_m).max() < 2
     assert abs(errors_m[:, 2]).max() < 7  # at first from five satellites

@@ -28,14 +28,14 @@ try:
 except ImportError:
     from ulab import numpy as np  # type: ignore[import-not-found, no-redef]
 
-    IS_ULAB, FLOAT = True, np.float  # type: ignore[attr-defined, misc]
+    IS_ULAB, FLOAT = True, np.float  # type: ignore[attr-defined]
     dot, nearest_whole, arcsine = np.dot, np.around, np.asin  # type: ignore[assignment]
 
 try:  # the routines behind numpy.linalg, whose checks take thrice as long as a small solve
     from numpy.linalg._umath_linalg import inv as _inverses
     from numpy.linalg._umath_linalg import solve1 as _solutions
 except ImportError:
-    _inverses, _solutions = np.linalg.inv, None  # type: ignore[assignment]
+    _inverses, _solutions = np.linalg.inv, None  # type: ignore[assignment, misc]
 
 _ONES = np.ones(1024)
 

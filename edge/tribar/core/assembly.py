@@ -13,7 +13,7 @@ from tribar.core.reasons import Findings
 
 
 def assemble(found: Findings, config: Config, before: "Fix | None") -> Fix:
-    """The sky is taken from a fix `before`, of the same second, if that used the same satellites."""
+    """The sky is that of a fix `before` of the same second, if it used the same satellites."""
     pose, time_ns = found.pose, found.table.time_ns
     if pose and found.trusted:
         mode, levels, reason = _mode_levels_and_reason(found, config, pose)
@@ -103,10 +103,8 @@ def _receiver(found: Findings, k: int, cn0_dbhz: "int | None") -> ReceiverStatus
     if solution is None or solution.estimate is None:
         state = fix.EXCLUDED if excluded else fix.NO_FIX
         return ReceiverStatus(state=state, tracked=tracked, cn0_dbhz=cn0_dbhz)
-    levels, unfiltered = (
-        solution.levels(),
-        solution.snapshot.estimate if solution.snapshot else solution.unfiltered,
-    )
+    levels = solution.levels()
+    unfiltered = solution.snapshot.estimate if solution.snapshot else solution.unfiltered
     return ReceiverStatus(
         state=fix.EXCLUDED if excluded else fix.USED,
         mode=solution.mode,

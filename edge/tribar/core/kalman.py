@@ -219,7 +219,7 @@ def gated_update(
     innovations, hp = values - dot(design, state), dot(design, covariance)
     s = dot(hp, design.T)
     s = (s + s.T) / 2 + np.diag(variances)
-    whitening = np.linalg.inv(np.linalg.cholesky(s))
+    whitening: Array = np.linalg.inv(np.linalg.cholesky(s))
     outliers = _outliers(whitening, innovations)
     if len(outliers) == len(values):
         return state, covariance, outliers

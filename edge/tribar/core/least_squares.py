@@ -134,8 +134,9 @@ class Huber(Record):
 class Fit(Record):
     """For each row: the offset, and the normal equations of its measurements alone.
 
-    Those count from the first guess of the `clocks`. `inflation` is the factor on each variance, and `noise` the least of a row's. `redundancy` is
-    the number of measurements beyond the unknowns.
+    Those count from the first guess of the `clocks`. `inflation` is the factor on each variance,
+    and `noise` the least of a row's. `redundancy` is the number of measurements beyond the
+    unknowns.
     """
 
     offsets: list[list[float]]
@@ -189,7 +190,7 @@ class Fit(Record):
 
 
 class TestedFit(Record):
-    """For each row. `weights` are zero for the outliers. A row `is_faulty` if it has more of them."""
+    """For each row. `weights` are zero for the outliers. A row `is_faulty` if it has more."""
 
     offsets: Array
     covariance: Array

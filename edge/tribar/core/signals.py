@@ -61,8 +61,8 @@ SYSTEM_OF = {prn: system for system in SYSTEMS for prn in system.prns}
 class Signal:
     """`rinex_codes` are the ways to track it, the best first, and `ubx_ids` UBX's sigIds for it.
 
-    `iono_factor` is its ionospheric delay over L1's, (f1 / f)^2. `is_first_band`: a receiver of one band
-    has it.
+    `iono_factor` is its ionospheric delay over L1's, (f1 / f)^2. `is_first_band`: a receiver of one
+    band has it.
     """
 
     def __init__(

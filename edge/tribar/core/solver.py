@@ -202,7 +202,7 @@ class Solver:
         return cross_checked(raw[k], others, self._checked, self._config)
 
     def _own_track(self, k: int, raw: Solution, epoch: Epoch) -> "OwnTrack | None":
-        """If it is to stand in. It has a filter apart, and leaves no trace in that of the raw data."""
+        """If it is to stand in. It has a filter of its own, apart from that of the raw data."""
         fix, is_filtered, last = epoch.own, not self._config.snapshot_only, self._positions
         if not (fix and fix.position_um):
             return None
@@ -212,7 +212,7 @@ class Solver:
         return None
 
     def _keep(self, found: _Positions, time_ns: int) -> None:
-        """With the last of the receivers that are away. A refused position's filter starts afresh."""
+        """With the last of those that are away. A refused position's filter starts afresh."""
         last, memory = self._positions, found.filtered and found.filtered.memory
         self._positions = _Positions(
             raw=last.raw | found.raw, own=last.own | found.own, solutions=found.solutions

@@ -3,7 +3,7 @@
 All signals from one antenna, such as a spoofer's or a re-radiator's, have one line of sight. Two
 antennas then see the same single difference for every satellite, as if they stood in one place:
 
-    score = sum of ln(wavelength^2 / (2 pi variance)) - fraction^2 / variance, for a baseline of zero
+    score = sum of ln(wavelength^2 / (2 pi variance)) - fraction^2 / variance      (baseline zero)
 """
 
 from tribar.core.arrays import floats, row_sums, total

@@ -37,7 +37,7 @@ class Job:
         self._config = engine_config({**self.settings, **forwards}, len(self.names))
 
     def fixes(self, watch: Callable[[Fix], None] = lambda _: None) -> Iterator[Fix]:
-        """At the chosen stage. `watch` sees each of the engine's, which smoothing takes all at once."""
+        """At the chosen stage. `watch` sees each of the engine's, before any smoothing."""
         forwards = self._watched(watch)
         return smoothed(forwards, self._config.offsets_um) if self._is_smoothed else forwards
 

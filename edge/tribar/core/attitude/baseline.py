@@ -90,19 +90,13 @@ def predicted(baseline: FloatEstimate, interval_s: float, across: float) -> Floa
 
     `across` is the sine of the angle between the baseline and the vehicle's axis.
     """
-    span_s, length_m = (
-        min(_LONGEST_TURN_S, max(interval_s, math.sqrt(interval_s))),
-        baseline.length(),
-    )
-    yaw_m, tilt_m = (
-        length_m * _YAW * span_s,
-        length_m * (_PITCH + (_ROLL - _PITCH) * abs(across)) * span_s,
-    )
+    span_s = min(_LONGEST_TURN_S, max(interval_s, math.sqrt(interval_s)))
+    length_m = baseline.length()
+    yaw_m = length_m * _YAW * span_s
+    tilt_m = length_m * (_PITCH + (_ROLL - _PITCH) * abs(across)) * span_s
     depth_m = STRETCH_M + (yaw_m**2 + baseline.trace()) / length_m
     east, north, up = axis = baseline.axis()
     level = math.sqrt(east * east + north * north) or 1
-    right, above = (
-        [north / level, -east / level, 0],
-        [-east * up / level, -north * up / level, level],
-    )
+    right = [north / level, -east / level, 0]
+    above = [-east * up / level, -north * up / level, level]
     return baseline.widened(axis, depth_m**2).widened(right, yaw_m**2).widened(above, tilt_m**2)

@@ -122,11 +122,9 @@ def single_differences(
     carriers: Carriers, start: int, end: int, third: "int | None" = None, fraction: float = 0
 ) -> Differences:
     sky, factors = carriers.residuals.sky, carriers.residuals.cn0_factor
-    start_m, start_has, start_whole = (
-        carriers.carrier_m[start],
-        carriers.has_carrier[start],
-        carriers.is_whole[start],
-    )
+    start_m = carriers.carrier_m[start]
+    start_has = carriers.has_carrier[start]
+    start_whole = carriers.is_whole[start]
     columns, cn0_factors = sky.orbits.columns, factors + factors[start]
     variance_m2 = noise.single_difference_m2(sky.elevation_factor, cn0_factors)
     is_present = floats(variance_m2 <= _MAX_VARIANCE_M2) * carriers.has_carrier * start_has

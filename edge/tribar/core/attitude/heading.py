@@ -3,8 +3,8 @@
     heading = atan2(east, north) of the forward axis      sigma = the baseline's, across it / length
 
 Two antennas cannot see a rotation about the line between them. Where that line is not the vehicle's
-forward axis, such a rotation moves the heading, whose standard deviation allows for it. The direction
-of travel plays no part, since aircraft crab and cars reverse.
+forward axis, such a rotation moves the heading, whose standard deviation allows for it. The
+direction of travel plays no part, since aircraft crab and cars reverse.
 """
 
 import math

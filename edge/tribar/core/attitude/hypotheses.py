@@ -129,10 +129,8 @@ class Hypotheses(Record):
         max_rejections: int = 0,
         priors: "list[FloatEstimate] | None" = None,
     ) -> BaselineFit:
-        lengths_m, weights = (
-            differences.difference_m - self.ambiguity_m,
-            self.is_fixed * differences.weights,
-        )
+        lengths_m = differences.difference_m - self.ambiguity_m
+        weights = self.is_fixed * differences.weights
         return fit_baselines(differences, lengths_m, weights, max_rejections, priors)
 
 
@@ -272,10 +270,8 @@ def _branched(
             )
             found.append((parent.score, k, kept, [], 0))
             continue
-        row, own_m2 = (
-            [d / weight - e for d, e in zip(directions, direction)],
-            signal_m2 + 1 / weight,
-        )
+        row = [d / weight - e for d, e in zip(directions, direction)]
+        own_m2 = signal_m2 + 1 / weight
         variance_m2 = own_m2 + parent.baseline.variance_along(row)
         # Not every receiver says when a carrier is half a cycle off.
         may_be_half = (
@@ -304,11 +300,9 @@ def _branched(
         take(a, parents) for a in (old.ambiguity_m, old.is_fixed, old.is_rejected)
     ]
     for n, (score, k, branch, row, variance_m2) in enumerate([found[n] for n in best]):
-        ambiguities_m[n, j], fixed[n, j], rejected[n, j] = (
-            branch.ambiguity_m,
-            branch.is_fixed,
-            branch.is_rejected,
-        )
+        ambiguities_m[n, j] = branch.ambiguity_m
+        fixed[n, j] = branch.is_fixed
+        rejected[n, j] = branch.is_rejected
         new = old.each[k]._replace(
             score=score, independent=old.each[k].independent + branch.change * is_new
         )
@@ -367,10 +361,8 @@ def _weighed(
         # A valid one may have an antenna that has moved, which fresh searches will settle.
         baseline, stretch = new.baseline, _TURN_SCORE if was_score >= MARGIN else stretch
     signals_score = typical * (fit.counts[k] - UNKNOWNS) - fit.chi_squares[k]
-    length_score, share = (
-        _TURN_SCORE - min(stretch, 2 * LIMIT_OF_ONE),
-        min(1, interval_s / _CORRELATION_S),
-    )
+    length_score = _TURN_SCORE - min(stretch, 2 * LIMIT_OF_ONE)
+    share = min(1, interval_s / _CORRELATION_S)
     sky_share = min(share, interval_s * new.length_m / _SKY_S)
     has_turned = baseline.distance(new.turned) > new.length_m / 4
     return new._replace(
@@ -386,11 +378,9 @@ def _weighed(
 
 def _without_lone_references(hypotheses: Hypotheses) -> Hypotheses:
     """A signal that no other of its kind has joined may itself be the outlier, so they swap."""
-    groups, is_fixed, is_rejected = (
-        hypotheses.columns.by_carrier,
-        hypotheses.is_fixed,
-        hypotheses.is_rejected,
-    )
+    groups = hypotheses.columns.by_carrier
+    is_fixed = hypotheses.is_fixed
+    is_rejected = hypotheses.is_rejected
     if not total(is_rejected):
         return hypotheses
     is_lone = floats(groups.sizes(is_rejected) > 0.0) * (groups.sizes(is_fixed) <= 1.0)

@@ -1,10 +1,10 @@
-"""The search for ambiguities: every baseline of a fitting length that three double differences allow.
+"""The search for ambiguities: the baselines that three double differences and the length allow.
 
     double difference = (e_reference - e) . baseline + ambiguity
 
-Each choice of the three primary ambiguities gives one baseline, so the baselines form a lattice. Those
-near the sphere of the pair's length are tested by up to eight secondary double differences, and by
-the length. The best become hypotheses.
+Each choice of the three primary ambiguities gives one baseline, so the baselines form a lattice.
+Those near the sphere of the pair's length are tested by up to eight secondary double differences,
+and by the length. The best become hypotheses.
 """
 
 import math
@@ -135,10 +135,8 @@ def search(
     cell_m3 = abs(float(np.linalg.det(steps_m)))
     prior += 2 * math.log(cell_m3 / (_BAND_AREA * math.sqrt(2 * math.pi) * _DEPTH * length_m**3))
     found.sort()
-    best, null = (
-        found[:MAX_HYPOTHESES],
-        either([0.0] + [prior - f[0] for f in found[MAX_HYPOTHESES:]]),
-    )
+    best = found[:MAX_HYPOTHESES]
+    null = either([0.0] + [prior - f[0] for f in found[MAX_HYPOTHESES:]])
     cycles = nearest_whole(
         (value_m - dot(floats([each[2] for each in best]), rows.T)) / wavelength_m
     )

@@ -1,6 +1,6 @@
 """The trusted receivers as one position at offset zero, and the second Kalman filter on it.
 
-    position = sum of weight * antenna's position      sum of weights = 1, sum of weight * offset = 0
+    position = sum of weight * antenna's position    sum of weights = 1, sum of weight * offset = 0
 
 Such weights give offset zero whichever way the bar faces, so no heading is needed. With a heading,
 each antenna is first moved along the bar to its middle.

@@ -2,8 +2,8 @@
 
     closure = (rear + front) / 2 - middle
 
-The codes give it to a metre, at once and for the vote. The carriers give it to millimetres, once the
-outer antennas' ambiguities are fixed. And without those, the outer two carriers less twice the
+The codes give it to a metre, at once and for the vote. The carriers give it to millimetres, once
+the outer antennas' ambiguities are fixed. And without those, the outer two carriers less twice the
 middle one still leave whole cycles and a clock, which shows whose cable is the middle one's.
 """
 

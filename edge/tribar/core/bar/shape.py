@@ -212,7 +212,9 @@ class _Shape:
         self.is_suspect = third.is_astray or (excess_um > _LENGTH_LIMIT_UM and is_significant)
         is_off_line, self.closure_um = third.is_astray, None
         if third.estimate:
-            self._closure = _, mean = _averaged(self._closure, third.estimate.in_integers(), time_ns)
+            self._closure = _, mean = _averaged(
+                self._closure, third.estimate.in_integers(), time_ns
+            )
             self.closure_um, self._along_um = length(mean.offset_um), along(forward, mean.offset_um)
             if _is_large(mean.offset_um, mean):
                 beside_um = subtract(mean.offset_um, scale(forward, self._along_um, ONE))

@@ -1,7 +1,7 @@
 """Which receivers to believe. Only a majority that agrees can blame one.
 
-Two receivers conflict if their baseline is too long for their spacing, whichever way the bar points.
-It comes from the differences of their smoothed codes on the first band:
+Two receivers conflict if their baseline is too long for their spacing, whichever way the bar
+points. It comes from the differences of their smoothed codes on the first band:
 
     difference = -e . baseline + clock + noise
 
@@ -159,10 +159,8 @@ def code_baselines(
     pairs = [(a, b) for a in raw for b in raw if a < b]
     if not pairs:
         return {}
-    sky, signs = (
-        residuals.sky,
-        floats([[(k == b) - (k == a) for k in range(len(code_m))] for a, b in pairs]),
-    )
+    sky = residuals.sky
+    signs = floats([[(k == b) - (k == a) for k in range(len(code_m))] for a, b in pairs])
     age_s = np.minimum(smoothed.age_s, max(0, config.smoothing_ns / SECOND - smoothed.interval_s))
     cn0_factor = 0 if config.airborne else residuals.cn0_factor
     variance_m2 = dot(abs(signs), noise.smoothed_code_m2(sky.elevation_factor, cn0_factor, age_s))

@@ -3,7 +3,7 @@
     GPS, QZSS   an LNAV subframe's 240 data bits, whose parity the receiver has checked
     Galileo     an I/NAV word's 128 bits, of types 1 to 5
     BeiDou      a subframe's 224 data bits: 1 to 3 of D1, and the pages of subframe 1 of D2
-    SBAS        a block's 226 bits before the CRC. Its preamble tells the second of sending, modulo 3
+    SBAS        a block's 226 bits before the CRC. Its preamble tells the second it left, modulo 3
 
 The other frames of Galileo and BeiDou hold nothing that is used, and are the greater part. They
 are dropped before their check.

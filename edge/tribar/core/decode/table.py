@@ -1,8 +1,8 @@
 """An epoch as one table: a row for each receiver, and a column for each satellite's signal.
 
 A signal keeps its column while it is tracked, so its change since the last epoch is a subtraction.
-An absent signal has zeros. The first columns, one for each receiver, hold no signal. Column 0 stands
-in for any that is missing.
+An absent signal has zeros. The first columns, one for each receiver, hold no signal. Column 0
+stands in for any that is missing.
 """
 
 from tribar.core.arrays import Array, column, dot, floats, indices, np, take

@@ -57,11 +57,9 @@ def smoothed_codes(
         old_m, old_age_s = [
             table.columns.carried(a, before.columns) for a in (before.mean_m, before.age_s)
         ]
-    interval_s, jump_m, step_m = (
-        now_s - column(last_s),
-        difference_m - old_m,
-        _CLOCK_STEP_UM / METRE,
-    )
+    interval_s = now_s - column(last_s)
+    jump_m = difference_m - old_m
+    step_m = _CLOCK_STEP_UM / METRE
     jump_m = jump_m - nearest_whole(jump_m / step_m) * step_m
     is_unbroken = has_carrier * (
         (since_s <= column(last_s)) & (abs(jump_m) <= _MAX_JUMP_UM / METRE)

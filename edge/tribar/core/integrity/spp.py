@@ -181,10 +181,8 @@ def _signals(
         if codes_m[j] and prn in sky.satellites and not 0 <= strengths[j] < config.min_cn0_dbhz
     }
     clock_um = sorted(codes_um.values())[len(codes_um) // 2] if codes_um else 0
-    late_ns, last_s = (
-        tag_ns - sky.time_ns - light_time_ns(clock_um),
-        last.time_ns / SECOND if last else 0,
-    )
+    late_ns = tag_ns - sky.time_ns - light_time_ns(clock_um)
+    last_s = last.time_ns / SECOND if last else 0
     sound = [prn for prn, code_um in codes_um.items() if abs(code_um - clock_um) < SLIPPED_CODE_UM]
     signals = {}
     for prn in sorted(sound if 2 * len(sound) > len(codes_um) else codes_um):

@@ -2,7 +2,7 @@
 
     GPS, QZSS   LNAV: subframes 1 to 3. GPS's subframe 4 has the ionosphere model (IS-GPS-200)
     Galileo     I/NAV: words 1 to 4 hold orbit and clock, and word 5 the group delays and health
-    BeiDou      D1 in subframes 1 to 3; the GEOs' D2 in the pages of subframe 1. Neither has an issue
+    BeiDou      D1 in subframes 1 to 3; the GEOs' D2 in subframe 1's pages. Neither has an issue
                 of data, so an ephemeris is made only of frames that were sent in a row
 
 Satellites repeat their frames twice a minute, so nothing is decoded until a field has changed.

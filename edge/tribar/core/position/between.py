@@ -1,7 +1,7 @@
 """The epochs between two with codes: each antenna is carried on from its filter's last position.
 
     Doppler    z = -e . velocity + clock drift     with the filter's last velocity as its prior
-    carrier    z = -e . position + clock           less what it was at the antenna, at the last codes
+    carrier    z = -e . position + clock           less its value at the antenna at the last codes
 
 Within a second the range biases barely change. Many unbroken carriers then give the position to
 millimetres, and a filter would add nothing. So one fit serves both equations and all receivers.

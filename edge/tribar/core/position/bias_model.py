@@ -142,10 +142,8 @@ def step(
 
     # The clocks' states are small, so each clock's bulk is taken off first.
     design = _design(states, sky, coded, held, aids)
-    code_m, carrier_m = (
-        take(measured.code_m, indices(coded)),
-        take(measured.carrier_m, indices(held)),
-    )
+    code_m = take(measured.code_m, indices(coded))
+    carrier_m = take(measured.carrier_m, indices(held))
     first, end = len(coded), len(coded) + len(held)  # the carriers' rows
     clock_m = float(np.median(carrier_m - dot(design[first:end], states.values))) if held else 0.0
     values = (code_m - np.median(code_m)).tolist() + [m - clock_m for m in carrier_m.tolist()]
@@ -206,10 +204,8 @@ def _predicted(
         else:
             orbit_m = _AIDED_M if orbit in measures else noise.broadcast_sigma_m(prn)
             vertical_m = _AIDED_M if ionosphere in measures else local_m
-            plan[orbit], plan[ionosphere] = (
-                (0, 0.0, orbit_m**2),
-                (0, new.broadcast_m - zenith_m, vertical_m**2),
-            )
+            plan[orbit] = (0, 0.0, orbit_m**2)
+            plan[ionosphere] = (0, new.broadcast_m - zenith_m, vertical_m**2)
         seen[prn] = new
         for terms, value_m, variance_m2 in own_aids:
             name = terms[0][0]  # a repeated correction repeats much of its error
@@ -272,7 +268,7 @@ def _seen_now(
         elevation = int(math.atan2(up, level) / (2 * math.pi) * TURN)
         azimuth = int(east / level * ONE), int(north / level * ONE)
         slant_um = klobuchar.delay_um(sky.time_ns, sky.place, elevation, *azimuth)[0]
-        # The shell is about 400 km above the ground there, and the obliquity gives the path's slope.
+        # The shell is about 400 km up, and the obliquity gives the path's slope.
         reach = 0.4 * math.sqrt(max(0, obliquity * obliquity - 1)) / level
         direction = int(east * ONE), int(north * ONE), int(up * ONE)
         found[prn] = Seen(
