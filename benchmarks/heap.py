@@ -1,10 +1,11 @@
-"""The heap that the core holds under 32-bit MicroPython, beside CPython, for three receivers."""
+"""The core's heap under 32-bit MicroPython, beside CPython, and how their fixes agree."""
 
 import subprocess
 import tempfile
 import tracemalloc
 from pathlib import Path
 
+from tests.micropython.comparison import compared
 from tests.micropython.fixes import lines
 from tests.support.needs import micropython
 from tests.support.runs import BAR, bar_files
@@ -25,6 +26,7 @@ def measure(label: str, streams: list[Path]) -> None:
     print(f"    MicroPython: {(loaded - empty) / 1e3:.0f} kB of code and tables,", end=" ")
     print(f"{(max(held) - loaded - input_bytes) / 1e3:.0f} kB of state")
     print(f"    CPython: {(peer - input_bytes) / 1e3:.0f} kB of state")
+    print(f"    the largest differences of their fixes, in millionths: {compared(streams)[1]}")
 
 
 def main() -> None:

@@ -11,7 +11,7 @@ from tests.sim.wander import wander_m
 from tests.support import trials, whole_sky
 from tests.support.earth import ecef_m, horizontal
 from tests.support.truths import STATIONS
-from tribar.sim import write_files
+from tribar.sim import Setup, write_files
 from tribar.sim.routes import ROUTES, Leg, Route
 
 SEEDS = range(1, 7)
@@ -31,6 +31,15 @@ def trips() -> Iterator[str]:
         seeds = ", ".join(f"{trials.summary_m(each)[2]:.2f}" for each in errors_m)
         sizes = _sizes(np.vstack(errors_m))
         yield f"{scenario}: {sizes}; by seed {seeds}; largest error / level {worst:.2f}"
+
+
+def first_minutes() -> Iterator[str]:
+    """Minutes 1 to 10 of a flight (simulated): the fix, then the mean of its three snapshots"""
+    for label, setup in (("all systems", whole_sky.whole_sky), ("GPS L1", Setup)):
+        runs_m = [whole_sky.first_minutes_m(setup("flight", 600, seed=n)) for n in range(1, 31)]
+        for seeds in (10, 30):
+            fused, snapshots = map(_sizes, np.concatenate(runs_m[:seeds], axis=1))
+            yield f"{label}, {seeds} seeds: {fused}; {snapshots}"
 
 
 def drifting_clocks() -> Iterator[str]:
@@ -77,4 +86,4 @@ def _sizes(errors_m: object) -> str:
     return "{:.2f}, {:.2f}, {:.2f} m".format(*trials.summary_m(errors_m))
 
 
-SECTIONS = (trips, drifting_clocks, stages, providers, clock_wander)
+SECTIONS = (trips, first_minutes, drifting_clocks, stages, providers, clock_wander)

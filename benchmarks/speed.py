@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -10,11 +11,13 @@ import hatanaka
 
 from tests.support.commands import TRIBAR, Running, wait_for_status
 from tests.support.needs import ROOT, recording, tool
-from tests.support.runs import bar_files
+from tests.support.runs import BAR, bar_files
 from tests.support.truths import STATIONS
+from tests.support.whole_sky import whole_sky
+from tribar.sim import write_files
 
-REPEATS = 5
-GPS_ONLY_RELEASE = "3c40f69"
+REPEATS = 3
+RELEASE = "0c3f8c0"
 RTKLIB_OPTIONS = ("pos1-sateph=brdc+sbas", "pos1-ionoopt=sbas", "pos1-tropopt=sbas")
 
 Command = list[str | Path]
@@ -35,12 +38,12 @@ def cost(commands: list[Command], folder: Path) -> tuple[float, float]:
     return cpu_s, peak_mb
 
 
-def rtklib_commands(folder: Path) -> list[Command]:
+def rtklib_commands(streams: list[Path], folder: Path) -> list[Command]:
     """An SBAS single-point solution of each stream, which is less than Tribar does."""
     options = folder / "sbas.conf"
     options.write_text("\n".join(RTKLIB_OPTIONS) + "\nmisc-sbasatsel=128\n")
     commands: list[Command] = []
-    for stream in bar_files():
+    for stream in streams:
         obs, nav, sbs, pos = (folder / f"{stream.stem}.{e}" for e in ("obs", "nav", "sbs", "pos"))
         commands += [
             [tool("convbin"), "-r", "ubx", "-o", obs, "-n", nav, "-s", sbs, stream],
@@ -84,9 +87,8 @@ def single_point(observations: Path, navigation: list[Path], folder: Path) -> Co
 def street_drive(folder: Path) -> dict[str, list[Command]]:
     files = [recording(f"street-drive/{name}.obs") for name in ("f9p", "f9p.splitter", "m8t.GC")]
     navigation = recording("street-drive/hksc137c.nav")
-    options = "--set", "bar.offsets_m=0,0,0", "--csv", folder / "tribar.csv"
     return {
-        "Tribar": [[*TRIBAR, "solve", *files, navigation, *options]],
+        **solvers([*files, navigation, "--set", "bar.offsets_m=0,0,0"], folder),
         "RTKLIB": [single_point(path, [navigation], folder) for path in files],
     }
 
@@ -99,14 +101,20 @@ def release_source(commit: str, folder: Path) -> str:
     return f"{folder}/edge:{folder}/web"
 
 
+def solvers(arguments: Command, folder: Path) -> dict[str, list[Command]]:
+    solve: Command = [*TRIBAR, "solve", *arguments, "--csv", folder / "tribar.csv"]
+    source = release_source(RELEASE, folder)
+    return {"Tribar": [solve], RELEASE: [["env", f"PYTHONPATH={source}", *solve]]}
+
+
 def bar_drive(folder: Path) -> dict[str, list[Command]]:
-    source = release_source(GPS_ONLY_RELEASE, folder)
-    solve: Command = [*TRIBAR, "solve", *bar_files(), "--csv", folder / "tribar.csv"]
-    return {
-        "Tribar": [solve],
-        GPS_ONLY_RELEASE: [["env", f"PYTHONPATH={source}", *solve]],
-        "RTKLIB": rtklib_commands(folder),
-    }
+    return {**solvers([*bar_files()], folder), "RTKLIB": rtklib_commands(bar_files(), folder)}
+
+
+def simulated(duration_s: int, rate_hz: int, folder: Path) -> dict[str, list[Command]]:
+    write_files(whole_sky("drive", duration_s, rate_hz=rate_hz), folder, BAR)
+    streams = [folder / f"{name}.ubx" for name in BAR]
+    return {**solvers([*streams], folder), "RTKLIB": rtklib_commands(streams, folder)}
 
 
 def station_day(folder: Path) -> dict[str, list[Command]]:
@@ -116,13 +124,15 @@ def station_day(folder: Path) -> dict[str, list[Command]]:
     for packed, path in zip(files, plain, strict=True):
         path.write_bytes(hatanaka.decompress(packed))
     return {
-        "Tribar": [[*TRIBAR, "solve", *files, "--csv", folder / "tribar.csv"]],
+        **solvers([*files], folder),
         "RTKLIB": [single_point(plain[0], plain[1:], folder)],
     }
 
 
 def main() -> None:
     for title, programs in {
+        "Three two-band receivers, 20 minutes at 1 Hz (simulated)": partial(simulated, 1200, 1),
+        "The same, 5 minutes at 10 Hz": partial(simulated, 300, 10),
         "street-drive, three receivers with all systems": street_drive,
         "bar-drive, three streams of an hour": bar_drive,
         "station-nya1, a day at 30 s": station_day,

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from tests.support.earth import enu_m
 from tests.support.runs import Simulated
 from tribar.core.signals import SYSTEM_OF
 from tribar.sim import SYSTEMS, ClockDrift, Setup, satellites_in_view
@@ -21,6 +22,14 @@ def whole_sky(scenario, duration_s, **more):
 def trip(scenario, duration_s, seed):
     vehicle = "ground" if scenario == "drive" else "air"
     return Simulated(whole_sky(scenario, duration_s, seed=seed), {"bar.vehicle": vehicle})
+
+
+def first_minutes_m(setup):
+    """Minutes 1 to 10 of a flight: the errors of the fix, and of the mean of its snapshots."""
+    rows = Simulated(replace(setup, duration_s=600), {"bar.vehicle": "air"}).between(60)
+    means_m = [np.mean([r.snapshot_um for r in row["fix"].receivers], axis=0) / 1e6 for row in rows]
+    truths_m = [np.array(row["truth"].ecef_m) for row in rows]
+    return np.array([[row["error_m"] for row in rows], list(map(enu_m, means_m, truths_m))])
 
 
 def drifting_clocks(seed, duration_s, receivers=None):
