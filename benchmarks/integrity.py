@@ -8,9 +8,13 @@ from pathlib import Path
 
 import numpy as np
 
-from tests.support import comparisons, rounding, runs, stations, trials
+from tests.support import comparisons, rounding, runs, stations, trials, truths
 from tests.support.earth import enu_m, horizontal, position_m
 from tribar.api import solve
+from tribar.core.config import Config
+from tribar.core.engine import Engine
+from tribar.offline import feed
+from tribar.offline.inputs import sort_inputs
 from tribar.sim import Displaced
 
 SEEDS = range(1, 11)
@@ -29,6 +33,22 @@ def paris() -> Iterator[str]:
             f"{settings or 'defaults'}: {across_m:.2f} m, {up_m:.2f} m; {worst:.2f}; "
             f"median HPL {np.median(hpl_m):.1f} m, VPL {np.median(vpl_m):.1f} m"
         )
+
+
+def paris_cold_starts() -> Iterator[str]:
+    """Minutes 1 to 10 after a cold start every ten (real): RMS horizontal, vertical, 3D"""
+    station, errors_m = truths.OTHERS["egnos-paris"], []
+    epochs, inputs = list(station.epochs()), sort_inputs(station.files(), [], [])
+    for start in range(20, len(epochs) - 20, 20):
+        engine = Engine(Config(((0, 0, 0),), airborne=True), feed.aiding(inputs))
+        for epoch in epochs[start : start + 20]:
+            engine.add_epoch(0, epoch)
+        for fix in list(engine.fixes())[2:]:
+            if snapshot_um := fix.receivers[0].snapshot_um:
+                points_m = np.divide([fix.position_um, snapshot_um], 1e6)
+                errors_m.append([enu_m(each, runs.PARIS_M) for each in points_m])
+    for name, each_m in zip(("fused", "snapshot"), np.swapaxes(errors_m, 0, 1), strict=True):
+        yield "{}: {:.2f}, {:.2f}, {:.2f} m".format(name, *trials.summary_m(each_m))
 
 
 def glab() -> Iterator[str]:
@@ -99,4 +119,4 @@ def fixed_point() -> Iterator[str]:
     yield "at most: snapshot {:.2f} mm, filter {:.3f} mm, covariance {:.3f} ‰".format(*worst)
 
 
-SECTIONS = (paris, glab, japan, drive, monitor, fixed_point)
+SECTIONS = (paris, paris_cold_starts, glab, japan, drive, monitor, fixed_point)

@@ -24,7 +24,6 @@ ON_MICROPYTHON = {"struct", "math", "collections", "ulab"}
 OPTIONAL = {
     "arrays.py": {"numpy", "typing"},
     "compat.py": {"functools", "typing"},
-    "ubx.py": {"itertools"},
 }
 
 

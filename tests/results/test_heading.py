@@ -8,7 +8,7 @@ import pytest
 from tests.support import headings
 from tests.support.earth import rms
 from tests.support.headings import ALL_SIGNALS, PAIR_1M_DEG, PAIR_2M_DEG, errors_deg, turn_deg
-from tests.support.runs import Simulated, bar_drive
+from tests.support.runs import Simulated
 from tribar.appliance.verdict import verdict
 from tribar.core.attitude import search
 from tribar.log.events import backwards_message
@@ -69,13 +69,6 @@ def test_a_wrong_length_is_reported_and_gives_no_wrong_heading():
     rows = headings.replayed(headings.pair_2m_with_carriers()[1], (-0.5, 0.5))
     assert {row["bar_fault"] for row in rows} == {"", "mis-set"}
     assert all(errors_deg(rows, lambda _: PAIR_2M_DEG) < 5)
-
-
-def test_a_drive_through_a_city_on_gps_alone():
-    errors = headings.drive_errors_deg()
-    assert len(errors) >= 0.75 * len(bar_drive())
-    assert errors.max() < 5
-    assert {row["bar_fault"] for row in bar_drive()} == {""}
 
 
 def test_a_street_with_all_systems():

@@ -42,8 +42,8 @@ if TYPE_CHECKING:
 
 # How long an excluded receiver must agree with the others before it counts again.
 _PROBATION_NS = 10 * SECOND
-_JUMP_UM = METRE  # more than a turn moves one end of the bar against the other in a second
-_SOUND_PERIOD_NS = 5 * SECOND  # smoothed codes change slowly, and a jump calls a vote at once
+# Smoothed codes change slowly. An antenna that moves this far against another calls a vote at once.
+_SOUND_PERIOD_NS, _JUMP_UM = 5 * SECOND, 3 * METRE // 10
 _HUBER = Huber(long=2, short=2)
 # A baseline this uncertain rests on weak signals, whose reflections give its error long tails.
 _REFLECTED_UM2 = (10 * METRE) ** 2
