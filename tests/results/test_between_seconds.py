@@ -1,4 +1,4 @@
-"""Expected values: the simulator's truth, and the Kalman filter's own result for the same epochs."""
+"""Expected values: the simulator's truth, and the Kalman filter's result for the same epochs."""
 
 import numpy as np
 import pytest

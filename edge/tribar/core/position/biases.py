@@ -42,8 +42,7 @@ _JOINING_SHARE, _LEAVING_SHARE = 0.9, 2 / 3
 # A part of the position's variance is the codes' noise, which the receivers' filters count too.
 _OWN_SHARE, _WORST_M2 = 0.75, 2 * trace(FIRST_COVARIANCE) / SQUARE_METRE
 _SURE_M2 = 1  # a step that knows its position this well knows better than the receivers' filters
-# The prior of a position's shift by new corrections: from fresh states, and from a later step.
-_FIRST_SHIFT, _SHIFT = diagonal((6 * METRE) ** 2), diagonal((3 * METRE) ** 2)
+_SHIFT = diagonal((6 * METRE) ** 2)  # the prior of a position's shift by new corrections
 
 
 class BiasFilter:
@@ -111,14 +110,13 @@ class BiasFilter:
         )
 
         self._first_ns = self._first_ns or sky.time_ns
-        prior = _SHIFT
         if self._states is None or (age_ns < _YOUNG_NS and self._states.lacks_sbas(sbas)):
-            self._states, prior = model.first_states(sky, klobuchar), _FIRST_SHIFT
+            self._states = model.first_states(sky, klobuchar)
         is_first = not self._step_ns
         self._states = model.step(self._states, sky, measured, sbas, klobuchar)
         self._members, self._step_ns, self._smoothed = members, sky.time_ns, None
         old = self.corrections(sky, klobuchar)
-        self._corrections = _corrections(self._states, old, residuals, mean, prior, is_first)
+        self._corrections = _corrections(self._states, old, residuals, mean, is_first)
 
     def _chosen(self, residuals: Residuals, sound: list[int]) -> list[int]:
         """The receivers to average. Those that are away are awaited for a step's length."""
@@ -147,12 +145,7 @@ def _in_all(mask: Array, mean: Array) -> Array:
 
 
 def _corrections(
-    states: BiasStates,
-    old: Corrections,
-    residuals: Residuals,
-    mean: Array,
-    prior: Symmetric,
-    is_first: bool,
+    states: BiasStates, old: Corrections, residuals: Residuals, mean: Array, is_first: bool
 ) -> Corrections:
     sky, columns, values = residuals.sky, residuals.sky.orbits.columns, states.values.tolist()
     verticals_m = {prn: states.vertical_m(prn) for prn in states.seen}
@@ -187,7 +180,7 @@ def _corrections(
     variance_m2 = noise.code_m2(sky.mapping, residuals.cn0_factor, residuals.has_carrier)
     weights = has_code / (variance_m2 + np.maximum(was.code_m2, now.code_m2))
     design, changes_m = sky.design(), (was.code_m - now.code_m) * has_code
-    fit = robust_fit(design, changes_m, weights, [prior] * len(mean), PLAIN)
+    fit = robust_fit(design, changes_m, weights, [_SHIFT] * len(mean), PLAIN)
     shifts_m = floats(fit.offsets)
     mean_m = dot(mean, shifts_m)
     shifts_m = shifts_m + column([not heard for heard in residuals.heard]) * mean_m
