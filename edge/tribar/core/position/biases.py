@@ -42,7 +42,7 @@ _JOINING_SHARE, _LEAVING_SHARE = 0.9, 2 / 3
 # A part of the position's variance is the codes' noise, which the receivers' filters count too.
 _OWN_SHARE, _WORST_M2 = 0.75, 2 * trace(FIRST_COVARIANCE) / SQUARE_METRE
 _SURE_M2 = 1  # a step that knows its position this well knows better than the receivers' filters
-_SHIFT = diagonal((6 * METRE) ** 2)  # the prior of a position's shift by new corrections
+_SHIFT = diagonal((4 * METRE) ** 2)  # the prior of a position's shift by new corrections
 
 
 class BiasFilter:
