@@ -161,7 +161,8 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int, last: "Sky | N
     distance_m = np.sqrt(dot(_THREE_ONES, line_m * line_m))
     line = line_m / distance_m
     receding_mps = dot(_THREE_ONES, line * state[4:7])
-    rate_mps = receding_mps - state[7]
+    # The flight time grows with the range, which slows the range's growth by up to 2 mm/s.
+    rate_mps = receding_mps - receding_mps * receding_mps / LIGHT_M_S - state[7]
     # The signal left a little later or earlier than is typical, and the Earth turned meanwhile.
     later_s = (TYPICAL_FLIGHT_NS / SECOND * LIGHT_M_S - distance_m) / (LIGHT_M_S + receding_mps)
     turn = EARTH_RATE_E18_RAD_S / E18 / LIGHT_M_S
