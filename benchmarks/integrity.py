@@ -116,7 +116,7 @@ def monitor() -> Iterator[str]:
 def fixed_point() -> Iterator[str]:
     """From the float64 model (simulated)"""
     worst = 1000 * np.max([rounding.worst_differences(*c) for c in rounding.CASES], axis=0)
-    yield "at most: snapshot {:.2f} mm, filter {:.3f} mm, covariance {:.3f} ‰".format(*worst)
+    yield "at most: snapshot {:.2f} mm, filter {:.3f} mm, covariance {:.1e} ‰".format(*worst)
 
 
 SECTIONS = (paris, paris_cold_starts, glab, japan, drive, monitor, fixed_point)

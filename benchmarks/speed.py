@@ -38,10 +38,10 @@ def cost(commands: list[Command], folder: Path) -> tuple[float, float]:
     return cpu_s, peak_mb
 
 
-def rtklib_commands(streams: list[Path], folder: Path) -> list[Command]:
+def rtklib_commands(streams: list[Path], geo_prn: int, folder: Path) -> list[Command]:
     """An SBAS single-point solution of each stream, which is less than Tribar does."""
     options = folder / "sbas.conf"
-    options.write_text("\n".join(RTKLIB_OPTIONS) + "\nmisc-sbasatsel=128\n")
+    options.write_text("\n".join(RTKLIB_OPTIONS) + f"\nmisc-sbasatsel={geo_prn}\n")
     commands: list[Command] = []
     for stream in streams:
         obs, nav, sbs, pos = (folder / f"{stream.stem}.{e}" for e in ("obs", "nav", "sbs", "pos"))
@@ -108,13 +108,13 @@ def solvers(arguments: Command, folder: Path) -> dict[str, list[Command]]:
 
 
 def bar_drive(folder: Path) -> dict[str, list[Command]]:
-    return {**solvers([*bar_files()], folder), "RTKLIB": rtklib_commands(bar_files(), folder)}
+    return {**solvers([*bar_files()], folder), "RTKLIB": rtklib_commands(bar_files(), 128, folder)}
 
 
 def simulated(duration_s: int, rate_hz: int, folder: Path) -> dict[str, list[Command]]:
     write_files(whole_sky("drive", duration_s, rate_hz=rate_hz), folder, BAR)
     streams = [folder / f"{name}.ubx" for name in BAR]
-    return {**solvers([*streams], folder), "RTKLIB": rtklib_commands(streams, folder)}
+    return {**solvers([*streams], folder), "RTKLIB": rtklib_commands(streams, 136, folder)}
 
 
 def station_day(folder: Path) -> dict[str, list[Command]]:

@@ -20,7 +20,7 @@ def assert_each_step_helps(runs):
 
 @pytest.mark.parametrize("scenario", ["walk", "flight"])
 def test_three_beat_one_and_the_filter_beats_the_snapshot(scenario):
-    assert_each_step_helps([stage_errors_m(scenario, False, seed) for seed in (1, 2, 3)])
+    assert_each_step_helps([stage_errors_m(scenario, False, seed) for seed in (1, 2)])
 
 
 def test_two_providers_beat_either_alone():

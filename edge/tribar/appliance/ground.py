@@ -1,9 +1,7 @@
 """What a ground monitor says of the area. Silence, old news and a far monitor all mean unknown."""
 
-import http.client
 import json
 import time
-import urllib.request
 from contextlib import suppress
 from typing import Any
 
@@ -20,14 +18,16 @@ _MAX_LIFE_S = 150
 _MAX_DISTANCE_M = 200_000
 _MAX_ANSWER_BYTES, _MAX_MESSAGE_CHARS = 100_000, 200
 
-_opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-
 
 def ask_monitor(url: str, before: tuple[float, Any] | None) -> tuple[float, Any] | None:
     """When it last answered, and what."""
+    import http.client  # with TLS these take megabytes, and most bars have no monitor
+    import urllib.request
+
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with suppress(OSError, ValueError, RecursionError, http.client.HTTPException):
         asked_s = time.monotonic()
-        with _opener.open(url.rstrip("/") + "/api/monitor", timeout=_PATIENCE_S) as response:
+        with opener.open(url.rstrip("/") + "/api/monitor", timeout=_PATIENCE_S) as response:
             return asked_s, json.loads(response.read(_MAX_ANSWER_BYTES))
     return before
 

@@ -33,7 +33,7 @@ from tribar.core.attitude.hypotheses import (
 from tribar.core.compat import Record
 from tribar.core.least_squares import UNKNOWNS
 
-BLOCK = 4096  # baselines at a time, which bounds the memory
+BLOCK = 2048  # baselines at a time, which bounds the memory
 _SECONDARIES, _MAX_COST = 8, 40
 _MAX_MARGIN_M = 0.25
 _WIDE = 0.7, 1.4  # times the set length
