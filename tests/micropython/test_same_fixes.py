@@ -8,7 +8,7 @@ from tests.support.runs import BAR, bar_files
 from tests.support.whole_sky import whole_sky
 from tribar.sim import Displaced, Reradiated, Silent, write_files
 
-PREFIX_BYTES = 350_000  # about 15 minutes: the start, SBAS, and driving among buildings
+PREFIX_BYTES = 370_000  # about 15 minutes: the start, SBAS, and driving among buildings
 
 
 def modes_of_same_fixes(streams):
