@@ -14,7 +14,7 @@ try:
     from typing import TYPE_CHECKING
     from typing import NamedTuple as Frozen
 
-    remembered = lru_cache(512)
+    remembered = lru_cache(256)
 
     if TYPE_CHECKING:  # so that mypy checks the fields, and that none is ever set
         from typing import NamedTuple as Record

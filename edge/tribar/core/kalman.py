@@ -228,7 +228,9 @@ def gated_update(
         innovations, hp = take(innovations, kept), take(hp, kept)
         whitening = np.linalg.inv(np.linalg.cholesky(take(take(s, kept), kept, 1)))
     w = dot(whitening, hp)
-    return state + dot(dot(whitening, innovations), w), covariance - dot(w.T, w), outliers
+    innovations = dot(whitening, innovations)
+    del hp, s, whitening  # each has up to half a megabyte
+    return state + dot(innovations, w), covariance - dot(w.T, w), outliers
 
 
 def _outliers(whitening: Array, innovations: Array) -> list[int]:

@@ -45,6 +45,7 @@ class LogWriter:
                 with closing(_empty_log()) as empty:
                     empty.backup(self._connection)
             self._connection.executescript("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;")
+            self._connection.execute("PRAGMA cache_size = -256")  # kB; rows are only appended
         except sqlite3.Error as error:
             raise TribarError(f"{path}: cannot write the log: {error}") from error
 
