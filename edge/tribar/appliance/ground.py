@@ -3,11 +3,15 @@
 import json
 import time
 from contextlib import suppress
-from typing import Any
+from functools import cache
+from typing import TYPE_CHECKING, Any
 
 from tribar.analysis.trip import great_circle_m
 from tribar.appliance.status import Status
 from tribar.formats.fields import gps_seconds
+
+if TYPE_CHECKING:
+    from urllib.request import OpenerDirector
 
 UNKNOWN = "unknown"
 AREA_ALARMS = ("service", "disputed")
@@ -19,15 +23,20 @@ _MAX_DISTANCE_M = 200_000
 _MAX_ANSWER_BYTES, _MAX_MESSAGE_CHARS = 100_000, 200
 
 
+@cache
+def _opener() -> "OpenerDirector":
+    import urllib.request  # with TLS it takes megabytes, and most bars have no monitor
+
+    return urllib.request.build_opener(urllib.request.ProxyHandler({}))
+
+
 def ask_monitor(url: str, before: tuple[float, Any] | None) -> tuple[float, Any] | None:
     """When it last answered, and what."""
-    import http.client  # with TLS these take megabytes, and most bars have no monitor
-    import urllib.request
+    import http.client
 
-    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
     with suppress(OSError, ValueError, RecursionError, http.client.HTTPException):
         asked_s = time.monotonic()
-        with opener.open(url.rstrip("/") + "/api/monitor", timeout=_PATIENCE_S) as response:
+        with _opener().open(url.rstrip("/") + "/api/monitor", timeout=_PATIENCE_S) as response:
             return asked_s, json.loads(response.read(_MAX_ANSWER_BYTES))
     return before
 
