@@ -188,7 +188,7 @@ def test_of_the_same_signal_in_several_kinds_the_finest_is_taken_without_slips(s
     mixed = chosen(sky, [1004, *msm(4), *msm(7)], [1004, 1124, 1127], 9 * 5)
     assert values(mixed) == values(chosen(sky, msm(7), [1127], 4 * 5))
     epochs = [epoch for _, epoch in decoded(mixed)]
-    assert len(list(unbroken(epochs))[-1]) == (epochs[-1].observations.values[1] != 0).sum() > 70
+    assert len(list(unbroken(epochs))[-1]) == (epochs[-1].observations.values[1] != 0).sum() >= 78
 
 
 def same_ephemerides(messages, folder, near_ns=NEAR_NS, date=DATE):

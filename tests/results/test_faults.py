@@ -83,6 +83,8 @@ def test_a_receiver_that_starts_with_a_bias_leaves_nothing_behind(bias_m, end_s)
     quiet = {"multipath_m": 0, "noise": False}
     run = drive(Displaced(0, end_s, 0, (0, 0, bias_m)), **quiet)
     assert moved_m(run, drive(Silent(0, end_s, 0), **quiet), end_s + 80) < 0.03
+    # The range biases take all receivers, so a long absence alone moves the fix by 3.5 cm.
+    assert moved_m(run, drive(**quiet), end_s + 80) < (0.03 if end_s < 70 else 0.05)
 
 
 @pytest.mark.parametrize("vehicle", ["ground", "air"])
