@@ -16,8 +16,8 @@ LAYERS = (
 CORE_LAYERS = (
     "compat", "fixed", "arrays", "debounce", "gpstime", "geodesy", "signals", "config", "fix",
     "noise", "kalman", "least_squares", "decode", "slips", "navigation", "sbas", "broadcast",
-    "integrity", "ranges", "position", "attitude", "bar", "threats", "reasons", "assembly",
-    "solver", "engine",
+    "integrity", "ranges", "separation", "position", "attitude", "bar", "threats", "reasons",
+    "assembly", "solver", "engine",
 )  # fmt: skip
 ON_MICROPYTHON = {"struct", "math", "collections", "ulab"}
 # What these files import with a fallback for MicroPython.

@@ -1,6 +1,7 @@
 """The recordings and simulations that several tests and the accuracy benchmark share."""
 
 import csv
+import gzip
 import re
 from collections import deque
 from contextlib import contextmanager
@@ -134,14 +135,14 @@ def rtk_track_m(name):
     return track
 
 
-def gga_track_m(name, day_of_week, leap_seconds):
-    """The same from a receiver's own RTK, fixed or float, in its GGA sentences."""
+def gga_track_m(name, day_of_week, leap_seconds, qualities=b"45"):
+    """The same from a receiver's own RTK in its GGA sentences: 4 is fixed, and 5 float."""
     pattern = (
-        rb"GGA,(\d\d)(\d\d)([\d.]+),(\d\d)([\d.]+),([NS]),(\d{3})([\d.]+),([EW]),[45],"
+        rb"GGA,(\d\d)(\d\d)([\d.]+),(\d\d)([\d.]+),([NS]),(\d{3})([\d.]+),([EW]),[%b],"
         rb"\d+,[\d.]+,([-\d.]+),M,([-\d.]+)"
-    )
-    track = {}
-    for found in re.findall(pattern, recording(name).read_bytes()):
+    ) % qualities
+    track, data = {}, recording(name).read_bytes()
+    for found in re.findall(pattern, gzip.decompress(data) if name.endswith(".gz") else data):
         hour, minute, second, lat, lat_min, ns, lon, lon_min, ew, altitude, geoid = found
         tow_s = (day_of_week * 24 + int(hour)) * 3600 + int(minute) * 60 + float(second)
         track[round(tow_s) + leap_seconds] = ecef_m(

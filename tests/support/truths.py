@@ -9,7 +9,7 @@ import numpy as np
 
 from tests.support.earth import ecef_m, enu_m, horizontal, position_m, rms
 from tests.support.needs import recording
-from tests.support.runs import PARIS_M, rtk_track_m
+from tests.support.runs import PARIS_M, gga_track_m, rtk_track_m
 from tribar.api import solve
 from tribar.core.config import Config
 from tribar.core.engine import Engine
@@ -123,7 +123,19 @@ OTHERS = {
         "drive-kamakura", ("*.21O", "*.21P"), partial(rtk_track_m, "drive-kamakura/rtk.pos")
     ),
 }
-RECORDINGS = STATIONS | STREETS | OTHERS
+# An ionospheric storm, the equator's ionosphere and a poor antenna.
+HARSH = {
+    "storm-2003, AMC2": Recording(
+        "storm-2003", ("*3030.03?.gz",), partial(ecef_m, 38.803124310, -104.524593662, 1911.41)
+    ),
+    "storm-2003, ASC1": Recording(
+        "storm-2003", ("*3010.03?.gz",), partial(ecef_m, -7.951213795, -14.412072361, 105.20)
+    ),
+    "phone-drive": Recording(
+        "phone-drive", ("phone.*",), partial(gga_track_m, "phone-drive/rtk.nmea.gz", 5, 18, b"4")
+    ),
+}
+RECORDINGS = STATIONS | STREETS | OTHERS | HARSH
 
 
 @cache

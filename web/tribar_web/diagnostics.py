@@ -33,6 +33,7 @@ _MODEL = Path("/proc/device-tree/model")
 _STATUS = ("running", "stale", "age_s", "simulated", "log", "board", "stick", "alert_limits")
 _FIX = (
     "utc", "mode", "reason", "hpl_m", "vpl_m", "accuracy_h_m", "accuracy_v_m", "satellites",
+    "raim_hpl_m", "raim_vpl_m", "threat",
     "systems", "receivers", "excluded", "geometry", "closure_m", "spacings_m", "bar_fault", "pdop",
 )  # fmt: skip
 _LISTS = {

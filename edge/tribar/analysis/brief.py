@@ -10,9 +10,9 @@ from tribar.analysis.publishing import page_text
 from tribar.analysis.record import record
 from tribar.analysis.trip import summarise
 from tribar.analysis.view import View
-from tribar.analysis.words import counted, duration, share
+from tribar.analysis.words import counted, duration, share, threat_sentences
 from tribar.errors import TribarError
-from tribar.formats.fields import FixRow, is_usable
+from tribar.formats.fields import FixRow, is_usable, tightest_levels
 from tribar.log.reader import LogReader
 
 Figures = dict[str, Any]  # that of `statistics` would load numpy into the page's process
@@ -37,28 +37,35 @@ def brief_page(figures: Figures, view: View) -> str:
 
 def logged_figures(log: LogReader) -> Figures:
     modes: Counter[str] = Counter()
+    threats: Counter[str] = Counter()
     values = {name: array("f") for name in _PLOTTED}
     worst = {name: [0.0] * _COLUMNS for name in _PLOTTED}
     track: list[FixRow | None] = []  # None where it breaks
     count, usable, end = log.counts["fixes"], 0, None
     for k, fix in enumerate(log.fixes()):
         modes[fix["mode"]] += 1
+        if fix["threat"]:
+            threats[fix["threat"]] += 1
         if not is_usable(fix):
             track += [None] * bool(track and track[-1])
             continue
         usable, end = usable + 1, fix
         if k % (count // _TRACK_POINTS + 1) == 0:
             track.append({key: fix[key] for key in ("lat_deg", "lon_deg")})
-        for name in (name for name in _PLOTTED if fix[name] is not None):
-            column = min(k * _COLUMNS // count, _COLUMNS - 1)
-            values[name].append(fix[name])
-            worst[name][column] = max(worst[name][column], fix[name])
+        levels = tightest_levels(fix)
+        plotted = {"accuracy_h_m": fix["accuracy_h_m"], "hpl_m": levels and levels.horizontal_m}
+        for name, value in plotted.items():
+            if value is not None:
+                column = min(k * _COLUMNS // count, _COLUMNS - 1)
+                values[name].append(value)
+                worst[name][column] = max(worst[name][column], value)
     trip = summarise(log) | {"name": log.path.name}
     figures = {
         "cautions": [f"{damage[0].upper()}{damage[1:]}." for damage in [log.damage] if damage]
         + ["The receivers were simulated."] * bool(trip["simulated"]),
         "trip": trip,
         "modes": dict(modes),
+        "threat_epochs": dict(threats),
         "usable_epochs": usable,
         "bounded_epochs": len(values["hpl_m"]),
         "median_m": {name: median(each) for name, each in values.items() if each},
@@ -76,6 +83,7 @@ def _summary(figures: Figures, view: View) -> list[str]:
     receivers, distance_m = counted(len(trip["receivers"]), "receiver"), trip["distance_m"]
     sentences = [
         f"{duration(trip['duration_s'])} over {view.distance(distance_m)}, with {receivers}.",
+        *threat_sentences(figures["threat_epochs"], epochs),
         f"There was a usable position in {share(figures['usable_epochs'] / epochs)} of the epochs.",
         f"The error was bounded in {share(figures['bounded_epochs'] / epochs)} of them, typically"
         f" to {view.length(median_m['hpl_m'], 0)} horizontally."
@@ -116,5 +124,5 @@ def _map(track: list[FixRow | None], end: FixRow, marked: list[FixRow]) -> Figur
         "path": "".join("ML"[bool(a)] + "{} {}".format(*point(b)) for a, b in steps if b),
         "start": point(origin),
         "end": point(end),
-        "marks": [[*point(fix), fix["utc"]] for fix in marked if fix["lat_deg"] is not None],
+        "marks": [[*point(fix), fix["utc"]] for fix in marked if is_usable(fix)],
     }

@@ -1,5 +1,7 @@
 """Numbers as a reader wants them."""
 
+from tribar.core.fix import JAMMING, SPOOFING
+
 
 def counted(count: int, noun: str) -> str:
     return f"{count or 'no'} {noun}{'s' * (count != 1)}"
@@ -23,3 +25,12 @@ def share(fraction: float | None) -> str:
 
 def number(value: float | None, decimals: int = 2) -> str:
     return "\u2013" if value is None else f"{value:z.{decimals}f}".replace("-", "\u2212")
+
+
+def threat_sentences(epochs_by_threat: dict[str, int], epochs: int) -> list[str]:
+    words = {
+        SPOOFING: "THERE WAS SPOOFING in {} of the epochs, whose positions are left out.",
+        JAMMING: "There was jamming, or the antennas were covered, in {} of the epochs.",
+    }
+    counts = ((text, epochs_by_threat.get(threat)) for threat, text in words.items())
+    return [text.format(share(count / epochs)) for text, count in counts if count]

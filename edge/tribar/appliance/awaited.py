@@ -9,14 +9,16 @@ import re
 from typing import NamedTuple
 
 from tribar.appliance.status import Status
-from tribar.core.fix import EXCLUDED, NO_FIX, SBAS, USED
-from tribar.core.sbas.service import MIN_SATELLITES
+from tribar.core.fix import EXCLUDED, NO_FIX, SBAS, SPOOFING, USED
+from tribar.core.sbas.service import MIN_SATELLITES, OUT_OF_AREA
+from tribar.formats.fields import Levels, tightest_levels
 
 FOR_SATELLITES = "waiting for satellites, about a minute under open sky"
 _FOR_ORBITS = "waiting for ephemerides, the satellites' orbits, about 30 s"
 _FOR_SBAS = "waiting for an SBAS signal, from the sky toward the equator"
 _FOR_CORRECTIONS = "waiting for SBAS corrections, up to 5 min if it covers this area"
 _FOR_LIMITS = "waiting for SBAS to vouch for the satellites, up to 2 min"
+_OUT_OF_AREA = "this place is outside SBAS's service area"
 _FOR_CHECKS = "waiting for the position to pass its checks"
 
 # Of the solver's reasons, those that time or open sky will mend. Any other is told as it stands.
@@ -35,10 +37,22 @@ class Step(NamedTuple):
     waiting: str  # the words for as long as it is the first that is not reached
 
 
+def is_within(levels: Levels | None, limits: dict[str, float]) -> bool:
+    """Of the alert limits. A vertical limit of 0 is none."""
+    return levels is not None and not (
+        levels.horizontal_m > limits["horizontal_m"] or 0 < limits["vertical_m"] < levels.vertical_m
+    )
+
+
 def checklist(status: Status) -> list[Status]:
-    """The status's `steps_to_bound`. Empty with a bound, and when the fix is old."""
+    """The status's `steps_to_bound`. Empty with a bound, when the fix is old or spoofed, and where
+    SBAS will never come. Beside a wide bound without SBAS, it shows the way to SBAS's."""
     fix = status["fix"]
     if not status["running"] or (fix and (status["stale"] or fix["mode"] == SBAS)):
+        return []
+    if fix and (fix.get("threat") == SPOOFING or OUT_OF_AREA in (fix["reason"] or "")):
+        return []
+    if fix and is_within(tightest_levels(fix), status["alert_limits"]):
         return []
     states = [receiver["state"] for receiver in status["receivers"]]
     sending = sum(state in (USED, EXCLUDED, NO_FIX) for state in states)
@@ -49,6 +63,8 @@ def checklist(status: Status) -> list[Status]:
 def awaited(status: Status) -> str:
     """Why the fix has no bound, or no position."""
     reason: str = status["fix"]["reason"] or ""
+    if OUT_OF_AREA in reason:
+        return _OUT_OF_AREA
     if not _PASSES.search(reason):
         return reason
     return next(step.waiting for step in _steps(status) if step.reached < step.needed)

@@ -12,7 +12,7 @@ from tribar.appliance.wifi_trial import start_rescue
 from tribar.settings.derived import bar_offsets_m, log_folder
 from tribar.settings.page_changes import PageChanges
 from tribar.settings.table import Settings, with_defaults
-from tribar.sim import SYSTEMS, Displaced, Fault, GeoLost, Jammed, Setup, Silent, Tunnel
+from tribar.sim import SYSTEMS, Displaced, Fault, GeoLost, Jammed, Setup, Silent, Spoofed, Tunnel
 from tribar.sim.devices.device import Device
 from tribar.sim.devices.models import MODELS
 from tribar.sim.devices.rig import Rig
@@ -20,7 +20,7 @@ from tribar.sim.devices.rig import Rig
 # A receiver needs about a minute to hear all that SBAS requires. That part is played at once.
 _HEAD_START_S = 120
 _COLD_START_SHOWN_S = 16
-_FAULT_S, _LOST_LINK_S = 20, 8
+_FAULT_S, _LOST_LINK_S, _GAP_S = 20, 8, 2
 _OWN_SETTINGS = {
     "receivers.simulated": True,
     "gpio.led_pins": [],
@@ -33,6 +33,7 @@ _FAULTS = {
     "silent": "Cut a receiver's wire",
     "tunnel": "Drive into a tunnel",
     "jammed": "Jam the signals",
+    "spoofed": "Spoof the position",
     "no-sbas": "Lose SBAS",
     "link": "Lose the link",
     "restart": "Start from cold",
@@ -96,6 +97,7 @@ class Demo:
                 "silent": Silent(*spell),
                 "tunnel": Tunnel(*spell),
                 "jammed": Jammed(*spell),
+                "spoofed": Spoofed(start_s + _GAP_S, start_s + _FAULT_S, gap_s=_GAP_S),
                 "no-sbas": GeoLost(*spell),
             }
             self._rig.add_fault(kinds[fault])

@@ -9,6 +9,7 @@ from tribar.appliance.board import Board, read_board
 from tribar.appliance.reception import Reception
 from tribar.appliance.status import Status, listed_warnings, read_status, status_file
 from tribar.core.fix import EXCLUDED, NO_FIX, USED
+from tribar.core.sbas.service import OUT_OF_AREA
 from tribar.settings.derived import log_folder
 from tribar.settings.table import Settings
 
@@ -106,6 +107,10 @@ def _sbas(status: Status, settings: Settings) -> Finding:
     if fix["hpl_m"] is not None:
         return Finding(
             OK, "SBAS", f"PRN {fix['sbas_prns']} bounds the error to {fix['hpl_m']:.0f} m"
+        )
+    if OUT_OF_AREA in fix["reason"]:
+        return Finding(
+            OK, "SBAS", "this place is outside its service area, so RAIM gives the bound"
         )
     if not geos:
         return Finding(

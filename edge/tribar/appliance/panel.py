@@ -15,6 +15,7 @@ from typing import Any
 from tribar.appliance.status import Status
 from tribar.appliance.stick_status import COPYING, DONE
 from tribar.appliance.verdict import DEGRADED, DO_NOT_USE, GOOD, has_fault, verdict
+from tribar.core.fix import SPOOFING
 from tribar.settings.table import Settings
 
 HOLD_S = 3.0
@@ -22,6 +23,7 @@ _GREEN, _YELLOW, _RED = range(3)
 # Seconds on, seconds off, and how many times.
 _LONG, _SHORT, _TRIPLE, _FLICKER = (0.7, 0.0, 1), (0.1, 0.0, 1), (0.1, 0.1, 3), (0.05, 0.1, 5)
 _VERDICT_LIGHTS = {GOOD: {_GREEN: _LONG}, DEGRADED: {_YELLOW: _LONG}, DO_NOT_USE: {_RED: _SHORT}}
+_DOUBLE, _SIREN = (0.3, 0.15, 2), (0.5, 0.1, 5)
 _MODEL, _DEV = Path("/proc/device-tree/model"), Path("/dev")
 _HEADER_CHIPS = ("pinctrl-rp1", "pinctrl-bcm2711", "pinctrl-bcm2835")  # Pi 5, Pi 4, older ones
 
@@ -70,6 +72,7 @@ class Panel:
         self._leds: list[Any] = []
         self._buzzer: Any = None
         self._was_usable = self._had_fault = self._is_held = False
+        self._threat: str | None = None
         self._down_s: float | None = None
         pins = [settings[f"gpio.{name}"] for name in ("led_pins", "buzzer_pin", "button_pin")]
         if any(pins) and has_gpio():
@@ -105,9 +108,12 @@ class Panel:
 
     def show(self, status: Status) -> None:
         word, fault = verdict(status)[0], has_fault(status)
+        threat = (status["fix"] or {}).get("threat") if not status["stale"] else ""
         lights = dict(_VERDICT_LIGHTS[word])
         if fault:
             lights[_RED] = _TRIPLE
+        if threat:
+            lights[_RED] = _FLICKER if threat == SPOOFING else _DOUBLE
         if status["stick"] and status["stick"]["state"] == DONE:
             lights[_YELLOW] = _TRIPLE
         if status["board"]["copying"] or (status["stick"] or {}).get("state") == COPYING:
@@ -115,11 +121,13 @@ class Panel:
         for colour, led in enumerate(self._leds):
             if colour in lights:
                 led.blink(*lights[colour])
-        if self._was_usable and word == DO_NOT_USE:
+        if threat and threat != self._threat:
+            self._beep(_SIREN if threat == SPOOFING else _DOUBLE)
+        elif self._was_usable and word == DO_NOT_USE:
             self._beep(_TRIPLE)
         elif fault and not self._had_fault:
             self._beep(_LONG)
-        self._was_usable, self._had_fault = word != DO_NOT_USE, fault
+        self._was_usable, self._had_fault, self._threat = word != DO_NOT_USE, fault, threat
 
     def _beep(self, pattern: tuple[float, float, int]) -> None:
         if self._buzzer:

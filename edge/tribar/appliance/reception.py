@@ -11,14 +11,13 @@ from tribar.appliance.status import Status
 from tribar.appliance.timing import AwakeClock, Pace, ReceiverClock
 from tribar.core.decode.records import Epoch
 from tribar.core.engine import Engine
-from tribar.core.fix import SILENT, Fix, ReceiverStatus
+from tribar.core.fix import JAMMING, SILENT, SPOOFING, Fix, ReceiverStatus
 from tribar.core.fixed.units import MILLISECOND
 from tribar.formats.calendar import iso_8601
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
-from tribar.log.events import BAR_MESSAGES, backwards_message, swapped_message
+from tribar.log.events import BAR_MESSAGES, THREAT_MESSAGES, backwards_message, swapped_message
 from tribar.log.rows import Recorder
 from tribar.log.schema import SKIPPED
-from tribar.receivers import interference
 from tribar.receivers.health import Health
 from tribar.receivers.link import Arrival, Link
 from tribar.receivers.wishes import Wishes
@@ -83,7 +82,6 @@ class Reception:
         self._arrivals: queue.Queue[Arrival] = queue.Queue(_RECORDED_ARRIVALS)
         self._links = [Link(k, port, wishes[k], self._arrivals) for k, port in enumerate(ports)]
         self._health = [Health(p, wishes[k], self._engine.decoders[k]) for k, p in enumerate(ports)]
-        self._interference = interference.InterferenceWatch()
         self._start_s = time.monotonic()
         self._fix: Fix | None = None
         self._backwards = ""
@@ -198,7 +196,6 @@ class Reception:
             health.took_part(takes_part)
         is_outdated = len(self._engine.aligner.far_ahead()) >= max(1, sum(taking_part))
         self._outdated_fixes = self._outdated_fixes + 1 if is_outdated else 0
-        self._interference.take(fix)
         if (backwards := backwards_message(fix)) is not None:
             self._backwards = backwards
         if self._on_fix:
@@ -212,8 +209,10 @@ class Reception:
         fix, since_s = self._fix, self._awake.now_s() - _WARNING_S
         pairs = zip(self._names, self._health, strict=True)
         losers = ", ".join(name for name, health in pairs if health.lost_s > since_s)
+        threat = fix.threat if fix else ""
         return {
-            "interference": interference.MESSAGE if self._interference.suspected else "",
+            "spoofing": THREAT_MESSAGES[SPOOFING] * (threat == SPOOFING),
+            "interference": THREAT_MESSAGES[JAMMING] * (threat == JAMMING),
             "wiring": f"The cables of {swapped_message(fix, self._names)}"
             if fix and fix.swapped
             else self._backwards,

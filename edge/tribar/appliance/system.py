@@ -45,7 +45,7 @@ class Clock:
 
     def follow(self, fix: Fix) -> float | None:
         """The step in seconds, if it made one."""
-        if self.trouble or fix.mode not in POSITION_MODES:
+        if self.trouble or fix.is_suspect or fix.mode not in POSITION_MODES:
             return None
         utc_s = _GPS_EPOCH_UNIX_S + fix.time_ns / SECOND - fix.leap_seconds
         step_s = utc_s - time.time()

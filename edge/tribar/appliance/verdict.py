@@ -4,11 +4,11 @@ It worsens at once, and improves only after it has held. So it is never better t
 The page, the LEDs, NMEA and GDL 90 all go by it.
 """
 
-from tribar.appliance.awaited import FOR_SATELLITES, awaited
+from tribar.appliance.awaited import FOR_SATELLITES, awaited, is_within
 from tribar.appliance.ground import AREA_ALARMS
 from tribar.appliance.status import STALE_AFTER_S, Status
-from tribar.core.fix import NO_FIX, ONE_DIRECTION, POSITION_MODES
-from tribar.formats.fields import gps_seconds, why_unusable
+from tribar.core.fix import JAMMING, NO_FIX, ONE_DIRECTION, POSITION_MODES, SPOOFING
+from tribar.formats.fields import gps_seconds, tightest_levels, why_unusable
 
 GOOD, DEGRADED, DO_NOT_USE = "good", "degraded", "do-not-use"
 
@@ -19,6 +19,11 @@ HOLDS_S = {DO_NOT_USE: 3, DEGRADED: 20}
 _TOO_SLOW = "the processor cannot keep up, so the position is old"
 _NOTHING_NEW = "no measurements are coming from the receivers in time"
 _INTERFERENCE = "there may be interference"
+_BOUNDED = {
+    "sbas": "SBAS bounds the error",
+    "raim": "RAIM bounds the error",
+    "both": "SBAS and RAIM bound the error",
+}
 
 
 class Hold:
@@ -74,18 +79,22 @@ def verdict(status: Status) -> tuple[str, str]:
     if (held := status.get("held")) and _RANKS[held["verdict"]] > _RANKS[word]:
         return held["verdict"], f"recovering; just now, {held['reason']}"
     if word == GOOD and (status.get("log") or {}).get("trouble"):
-        return word, "SBAS bounds the error, but the trip is not being recorded"
+        return word, f"{_assurance(status)}, but the trip is not being recorded"
     return word, reason
 
 
 def _of_the_moment(status: Status) -> tuple[str, str]:
     """The gravest cause is named first, ahead of what may only be its effect."""
     fix, warned = status["fix"], {warning["kind"] for warning in status["warnings"]}
+    if fix and fix.get("threat") == JAMMING:  # sooner than the warning
+        warned.add("interference")
     if not status["running"]:
         return DO_NOT_USE, "the solver is not running"
     if status["stale"]:
         return DO_NOT_USE, _why_stale(status, is_slow="slow" in warned)
     if why := why_unusable(fix):
+        if fix.get("threat") == SPOOFING:
+            return DO_NOT_USE, why
         if fix["mode"] not in POSITION_MODES:
             why = awaited(status) or why
         is_jammed = "interference" in warned and fix.get("bar_fault") != ONE_DIRECTION
@@ -93,7 +102,17 @@ def _of_the_moment(status: Status) -> tuple[str, str]:
     if reasons := [each for each in (_doubt(status, warned), _shortfall(status)) if each]:
         return DEGRADED, "; ".join(reasons)
     agreement = ", and the receivers agree" if len(status["receivers"]) > 1 else ""
-    return GOOD, f"SBAS bounds the error{agreement}"
+    return GOOD, f"{_assurance(status)}{agreement}"
+
+
+def _assurance(status: Status) -> str:
+    """What makes the position good enough, if anything does."""
+    fix, limits, levels = status["fix"], status["alert_limits"], tightest_levels(status["fix"])
+    if levels and is_within(levels, limits):
+        return _BOUNDED[levels.source]
+    if 0 < (fix.get("accuracy_h_m") or 0) <= limits.get("accuracy_m", 0):
+        return "going by the estimated accuracy, with no error bound"
+    return ""
 
 
 def _why_stale(status: Status, is_slow: bool) -> str:
@@ -117,11 +136,13 @@ def _doubt(status: Status, warned: set[str]) -> str:
 def _shortfall(status: Status) -> str:
     """The first check that a usable position lacks."""
     fix, receivers = status["fix"], status["receivers"]
-    if fix["mode"] != "sbas" or fix["hpl_m"] is None:
-        return f"no error bound ({awaited(status)})"
-    limits = status["alert_limits"]
-    if fix["hpl_m"] > limits["horizontal_m"] or 0 < limits["vertical_m"] < fix["vpl_m"]:
-        return "the error bound is wider than the alert limit"
+    if not _assurance(status):
+        if status["alert_limits"].get("accuracy_m"):
+            return "the estimated accuracy is worse than its limit"
+        if not tightest_levels(fix):
+            return f"no error bound ({awaited(status)})"
+        why = f" ({awaited(status)})" if fix["hpl_m"] is None else ""
+        return f"the error bound is wider than the alert limit{why}"
     if missing := [receiver["name"] for receiver in receivers if receiver["state"] != "used"]:
         return f"working without {', '.join(missing)}"
     if fix.get("bar_fault"):

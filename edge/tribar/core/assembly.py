@@ -3,13 +3,17 @@
 from tribar.core import fix, reasons
 from tribar.core.arrays import take
 from tribar.core.config import Config
-from tribar.core.fix import Fix, Pose, ReceiverStatus, SatelliteStatus
+from tribar.core.fix import CheckedPlace, Fix, Pose, ReceiverStatus, SatelliteStatus
+from tribar.core.fixed.units import METRE
 from tribar.core.fixed.vectors import length
 from tribar.core.gpstime import known_leap_seconds
 from tribar.core.integrity.levels import ProtectionLevels, tightest
 from tribar.core.least_squares import dilutions
 from tribar.core.position.solution import accuracy_um
 from tribar.core.reasons import Findings
+
+# What a position may be off by beyond its levels, and beyond three times its estimate.
+_BOUNDED_UM, _UNBOUNDED_UM = 50 * METRE, 500 * METRE
 
 
 def assemble(found: Findings, config: Config, before: "Fix | None") -> Fix:
@@ -21,6 +25,7 @@ def assemble(found: Findings, config: Config, before: "Fix | None") -> Fix:
         pose = pose if pose and pose.velocity_um_s and not config.snapshot_only else None
         mode, levels = fix.COAST if pose else fix.NONE, None
         reason = reasons.why_unsolved(found, config)
+    raim = _raim_levels(found, config, pose) if pose else None
     across_um, up_um = accuracy_um(pose.error) if pose else (None, None)
     used = {prn for solution in found.trusted.values() for prn in solution.used}
     if (
@@ -70,6 +75,10 @@ def assemble(found: Findings, config: Config, before: "Fix | None") -> Fix:
         pose=pose,
         corrections=tuple([corrections[prn] for prn in sorted(corrections)]),
         contradicted=contradicted,
+        raim_hpl_um=raim.horizontal_um if raim else None,
+        raim_vpl_um=raim.vertical_um if raim else None,
+        checked=_checked_place(found, pose, (across_um or 0) + (up_um or 0)) if pose else None,
+        is_inconsistent=found.separation.is_inconsistent,
     )
 
 
@@ -77,10 +86,8 @@ def _mode_levels_and_reason(
     found: Findings, config: Config, pose: Pose
 ) -> tuple[str, "ProtectionLevels | None", str]:
     mode = min([each.mode for each in found.trusted.values()], key=fix.POSITION_MODES.index)
-    is_spoofed = found.bar.fault == fix.ONE_DIRECTION
-    if found.vote.disputed or is_spoofed:
-        reason = reasons.ONE_DIRECTION if is_spoofed else reasons.DISPUTED
-        return fix.SBAS_OPEN if mode == fix.SBAS else mode, None, reason
+    if found.vote.disputed:
+        return fix.SBAS_OPEN if mode == fix.SBAS else mode, None, reasons.DISPUTED
     # Averaging shrinks no shared error, so the bound is one receiver's, plus the way from it.
     bounds = []
     for k, solution in sorted(found.trusted.items()):
@@ -93,6 +100,26 @@ def _mode_levels_and_reason(
         return mode, tightest(bounds), ""
     is_own = mode == fix.RECEIVER
     return mode, None, (reasons.why_own_fix if is_own else reasons.why_unprotected)(found, config)
+
+
+def _raim_levels(found: Findings, config: Config, pose: Pose) -> "ProtectionLevels | None":
+    levels, residuals = found.separation.levels, found.residuals
+    if not (levels and residuals and pose.has_height) or found.vote.disputed:
+        return None
+    arm_um = length(config.offsets_um[found.separation.receiver])
+    return levels.moved_to(residuals.sky.place.offset_of(pose.position_um), arm_um)
+
+
+def _checked_place(found: Findings, pose: Pose, estimate_um: int) -> "CheckedPlace | None":
+    """Solution separation's own if that is surer, since it follows a jump of the codes at once."""
+    if found.vote.disputed or not any(each.is_checked for each in found.trusted.values()):
+        return None
+    position_um, margin_um = pose.position_um, _UNBOUNDED_UM + 3 * estimate_um
+    levels, residuals = found.separation.levels, found.residuals
+    if levels and residuals and levels.horizontal_um + levels.vertical_um < margin_um:
+        position_um = residuals.sky.place.point_at(levels.centre_um)
+        margin_um = _BOUNDED_UM + levels.horizontal_um + levels.vertical_um
+    return CheckedPlace(position_um=position_um, margin_um=margin_um)
 
 
 def _receiver(found: Findings, k: int, cn0_dbhz: "int | None") -> ReceiverStatus:

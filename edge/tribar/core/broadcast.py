@@ -22,15 +22,17 @@ class Broadcast:
         self.block_count = 0
         self._geo_prns = geo_prns
 
-    def add(self, messages: "Sequence[Message]", now_ns: int) -> None:
-        blocks, frames = [], set()
+    def add(self, messages: "Sequence[Message]", now_ns: int) -> list[Ephemeris]:
+        """Returns the ephemerides that its frames have completed."""
+        blocks, frames, completed = [], set(), []
         for message in messages:
             if isinstance(message, SbasBlock):
                 blocks.append(message)
             elif isinstance(message, Subframe):
                 if (message.prn, message.data) not in frames:  # each receiver hears it
                     frames.add((message.prn, message.data))
-                    self.navigation.add_subframe(message, now_ns)
+                    if ephemeris := self.navigation.add_subframe(message, now_ns):
+                        completed.append(ephemeris)
             elif isinstance(message, Ephemeris):
                 self.navigation.add_ephemeris(message)
             elif isinstance(message, Klobuchar):
@@ -43,6 +45,7 @@ class Broadcast:
                     self.geos[block.prn] = Geo(block.prn)
                 self.geos[block.prn].add(block)
                 self.block_count += 1
+        return completed
 
     def provider_id(self, prn: int) -> "int | None":
         """From the GEO's own almanac, or else from any other that lists it."""

@@ -9,7 +9,9 @@ from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import Fix
 from tribar.core.fixed.units import HOUR, SECOND
 from tribar.core.gpstime import EARLIEST_LIVE_NS
+from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.solver import Solver
+from tribar.core.threats.alarm import Threats
 
 if TYPE_CHECKING:
     from collections.abc import Iterable, Iterator
@@ -30,6 +32,8 @@ class Engine:
         self.decoders = [StreamDecoder(EARLIEST_LIVE_NS) for _ in config.offsets_um]
         self.broadcast = Broadcast(config.geo_prns)
         self._solver = Solver(config, self.broadcast)
+        self._threats = Threats()
+        self._given: dict[int, Message] = {}  # by files: each PRN's last ephemeris, and 0's model
         self._failed_ns: int | None = None
         self.failure = ""  # the last internal error
         self.skipped_rounds = 0
@@ -58,12 +62,16 @@ class Engine:
     def solved(self, due: Round, messages: list[Message]) -> Fix:
         try:
             self._hear(due, messages)
-            return self._solver.solve(due.time_ns, due.epochs)
+            fix = self._solver.solve(due.time_ns, due.epochs)
         except _DATA_ERRORS as error:
             self._start_afresh(error, due.time_ns)
             reason = f"starting afresh after an internal error: {type(error).__name__}"
             empty = {k: Epoch(epoch.tag_ns) for k, epoch in due.epochs.items()}
-            return self._solver.solve(due.time_ns, empty)._replace(reason=reason)
+            fix = self._solver.solve(due.time_ns, empty)._replace(reason=reason)
+        fix = self._threats.judged(fix, due.epochs)
+        if self._threats.must_forget:
+            self._forget(due.time_ns)
+        return fix
 
     def skip(self, due: Round, messages: list[Message]) -> None:
         """In place of `solved`, where there is no time. What the satellites said is kept."""
@@ -82,6 +90,8 @@ class Engine:
             messages: list[Message] = []
             while self._next_aid and self._next_aid[0] <= due.time_ns:
                 from_ns, message = self._next_aid
+                if not isinstance(message, SbasBlock):
+                    self._given[message.prn if isinstance(message, Ephemeris) else 0] = message
                 # An archive may begin days before the recording.
                 if not (isinstance(message, SbasBlock) and due.time_ns - from_ns > HOUR):
                     messages.append(message)
@@ -92,9 +102,17 @@ class Engine:
 
     def _hear(self, due: Round, messages: list[Message]) -> None:
         if due.rewound:  # all that is held lies in the future
-            self.broadcast = Broadcast(self._config.geo_prns)
-            self._solver = Solver(self._config, self.broadcast)
-        self.broadcast.add(messages, due.time_ns)
+            self._forget(due.time_ns)
+        heard = self.broadcast.add(messages, due.time_ns)
+        for _, epoch in sorted(due.epochs.items()):
+            heard += [message for message in epoch.messages if isinstance(message, Ephemeris)]
+        self._threats.hear(heard)
+
+    def _forget(self, time_ns: int) -> None:
+        """All that was heard and learnt. What files have given stays."""
+        self.broadcast = Broadcast(self._config.geo_prns)
+        self.broadcast.add([self._given[prn] for prn in sorted(self._given)], time_ns)
+        self._solver = Solver(self._config, self.broadcast)
 
     def _start_afresh(self, error: Exception, time_ns: int) -> None:
         """What was broadcast stays, unless a fresh solver has failed on it too."""

@@ -21,6 +21,9 @@ MOVED = "moved"
 MIS_SET = "mis-set"
 ONE_DIRECTION = "one-direction"
 
+JAMMING = "jamming"
+SPOOFING = "spoofing"
+
 USED = "used"
 EXCLUDED = "excluded"
 NO_FIX = "no-fix"
@@ -131,6 +134,13 @@ class BarCheck(Frozen):
     reason: str = ""
 
 
+class CheckedPlace(Frozen):
+    """A position that spare satellites or a receiver vouch for, and how far off it may still be."""
+
+    position_um: Vector
+    margin_um: int
+
+
 class Fix(Frozen):
     """`reason` is empty in mode SBAS; otherwise it says why the mode is not that.
 
@@ -166,3 +176,10 @@ class Fix(Frozen):
     pose: "Pose | None"
     corrections: tuple[SbasCorrection, ...]  # those of the best GEO
     contradicted: tuple[int, ...]  # the satellites with an ephemeris that is refuted or in doubt
+    # The levels from solution separation, which need no SBAS.
+    raim_hpl_um: "int | None" = None
+    raim_vpl_um: "int | None" = None
+    threat: str = ""
+    is_suspect: bool = False  # there is a sign of a false sky, though perhaps too few for an alarm
+    checked: "CheckedPlace | None" = None
+    is_inconsistent: bool = False  # solution separation finds a fault that it cannot exclude

@@ -33,6 +33,7 @@ CODE_CORRELATION_S = 30  # codes this close in time share their errors, and toge
 IONOSPHERE_DRIFT_UM_S = 1500  # at the zenith
 _CARRIER_CHANGE_M, _CARRIER_THERMAL_M = 0.003, 0.0016
 _LAST_BEIDOU_2 = 418
+L5_CODE_BIAS_M = 2.5  # of a satellite: LNAV has no group delay for L5
 
 
 def fixed_cn0_factor(cn0_dbhz: int, elevation_factor: int) -> int:
@@ -61,9 +62,14 @@ def code_bound_um2(airborne_um2: int, cn0_factor: int, locked_ns: int, window_ns
     return bound_um2
 
 
-def cn0_factors(cn0_dbhz: Array, is_stated: Array, elevation_factor: Array) -> Array:
+def cn0_factors(cn0_dbhz: Array, is_stated: Array, elevation_factor: "Array | float") -> Array:
     stated = np.exp((np.minimum(cn0_dbhz, _STRONGEST_DBHZ) - _NOMINAL_DBHZ) * (-_LN_10 / ONE / 10))
     return is_stated * stated + (1 - is_stated) * (1 + _UNSTATED_SLOPE * elevation_factor)
+
+
+def elevation_factor_of(cn0_factor: Array) -> Array:
+    """Where the elevation is not known, the strength stands in for it."""
+    return np.minimum(np.maximum(cn0_factor - 1.0, 0.0) / _UNSTATED_SLOPE, 0.5)
 
 
 def smoothed_code_m2(elevation_factor: Array, cn0_factor: "Array | float", age_s: Array) -> Array:
@@ -74,6 +80,20 @@ def smoothed_code_m2(elevation_factor: Array, cn0_factor: "Array | float", age_s
     )
     youth = np.maximum(1 - age_s / _SETTLED_S, 0.0)
     return settled_m2 * (1 + (_UNSMOOTHED_FACTOR - 1) * youth)
+
+
+def code_bounds_m2(
+    elevation_factor: Array, cn0_factor: "Array | float", age_s: Array
+) -> tuple[Array, Array]:
+    """The bounding model in two parts: a band's own noise, and the detour by way of a wall.
+
+    The detour is the same on both bands, so their combination does not amplify it.
+    """
+    youth = np.maximum(1 - age_s / _SETTLED_S, 0.0)
+    tails = _STREET_TAIL_FACTOR * (1 + (_JUST_LOCKED_FACTOR - 1) * youth) - 1
+    detour_m2 = (_STREET_UM / METRE) ** 2 * cn0_factor * tails
+    detour_m2 = detour_m2 * (1 + (_UNSMOOTHED_FACTOR - 1) * youth)
+    return smoothed_code_m2(elevation_factor, cn0_factor, age_s), detour_m2
 
 
 def code_m2(mapping: Array, cn0_factor: Array, has_carrier: Array) -> Array:

@@ -22,7 +22,7 @@ from tribar.core.geodesy import EARTH_RATE_E18_RAD_S, Place
 from tribar.core.integrity.range_model import TYPICAL_FLIGHT_NS, signal_path
 from tribar.core.integrity.spp import SLIPPED_CODE_UM
 from tribar.core.least_squares import Design, Groups
-from tribar.core.navigation.atmosphere import zenith_delay_um
+from tribar.core.navigation.atmosphere import Klobuchar, zenith_delay_um
 from tribar.core.navigation.ephemeris import KNOT_NS, Orbit
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.sbas.grid import EARTH_OVER_SHELL
@@ -198,6 +198,16 @@ def sky_at(orbits: Orbits, time_ns: int, place: Place, mask: int, last: "Sky | N
         range_m=range_m,
         rate_mps=rate_mps,
     )
+
+
+def broadcast_ionosphere_m(sky: Sky, j: int, klobuchar: Klobuchar) -> tuple[float, float]:
+    """The model's vertical delay at column j's pierce point, and DO-229's bound on its error."""
+    east, north, up = sky.direction[:, j].tolist()
+    level = math.sqrt(east * east + north * north) or 1
+    elevation = int(math.atan2(up, level) / (2 * math.pi) * TURN)
+    azimuth = int(east / level * ONE), int(north / level * ONE)
+    slant_um, bound_um = klobuchar.delay_um(sky.time_ns, sky.place, elevation, *azimuth)
+    return slant_um / METRE / float(sky.obliquity[j]), bound_um / METRE
 
 
 def _elevation_deg(direction: Array) -> Array:

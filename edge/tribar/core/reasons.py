@@ -13,11 +13,11 @@ from tribar.core.position.solution import Solution
 from tribar.core.ranges import Residuals
 from tribar.core.sbas.selection import DO_NOT_USE
 from tribar.core.sbas.service import MIN_SATELLITES
+from tribar.core.separation.bound import Separation
 from tribar.core.signals import GPS, SYSTEM_OF
 
 NO_EPHEMERIDES = "waiting for ephemerides"
 DISPUTED = "the receivers disagree, and no majority says which is wrong"
-ONE_DIRECTION = "all signals come from one direction, as from a spoofer or a re-radiator"
 
 
 class Findings(Record):
@@ -31,6 +31,7 @@ class Findings(Record):
     navigation: NavigationStore
     sbas: "Sbas | None"
     residuals: "Residuals | None"
+    separation: Separation
     solutions: dict[int, Solution]
     trusted: dict[int, Solution]
     vote: VoteResult

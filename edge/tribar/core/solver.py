@@ -34,8 +34,9 @@ from tribar.core.position.solution import (
 )
 from tribar.core.ranges import Residuals, Sky, current_orbits, observed_minus_computed, sky_at
 from tribar.core.reasons import Findings
+from tribar.core.separation.bound import Separation, separate, smoothed_combinations
 from tribar.core.slips import Arcs, find_slips
-from tribar.core.threats import SpoofingDetector
+from tribar.core.threats.direction import DirectionTest
 
 # The ranges are computed again if the bar is further than this from their place. At this distance,
 # a line of sight is wrong by 0.3 mm.
@@ -64,11 +65,13 @@ class Solver:
         self._config, self._broadcast = config, broadcast
         self._biases = BiasFilter(len(config.offsets_um))
         self._vote, self._wiring = Vote(config.offsets_um), Wiring(config.offsets_um)
-        self._attitude, self._spoofing = AttitudeEstimator(config), SpoofingDetector()
+        self._attitude = AttitudeEstimator(config)
+        self._direction = DirectionTest(config.offsets_um)
         # What each step has left for the next epoch.
         self._table: Table | None = None
         self._arcs: Arcs | None = None
         self._spp: Spp | None = None
+        self._separation: Separation | None = None
         self._sky: Sky | None = None
         self._memory: Memory | None = None
         self._positions = _NO_POSITIONS
@@ -105,7 +108,7 @@ class Solver:
                 ]
                 sbas, klobuchar = spp.sky and spp.sky.sbas, broadcast.navigation.klobuchar
                 self._biases.update(table, residuals, filtered, sound, sbas, klobuchar)
-        bar = self._bar_check(carriers, vote, is_full)
+        bar = self._bar_check(table, carriers, vote, is_full)
 
         # Where is the bar?
         trusted = {k: solutions[k] for k in vote.trusted}
@@ -117,12 +120,19 @@ class Solver:
             self._fused.pose if trusted else self._fused.coasted(time_ns, config.coast_ns)
         )
 
+        # How wrong can it be without SBAS?
+        separation = smoothed_combinations(self._separation, table, arcs, config)
+        if residuals and trusted:
+            separation = separate(separation, residuals, vote.trusted, broadcast, config)
+        self._separation = separation
+
         findings = Findings(
             epochs=epochs,
             table=table,
             navigation=broadcast.navigation,
             sbas=spp.sky and spp.sky.sbas,
             residuals=residuals,
+            separation=separation,
             solutions=solutions,
             trusted=trusted,
             vote=vote,
@@ -241,18 +251,20 @@ class Solver:
             )
         return self._vote.decide(offsets_um(solutions), baselines, table.time_ns)
 
-    def _bar_check(self, carriers: "Carriers | None", vote: VoteResult, is_full: bool) -> BarCheck:
-        check = NO_PAIR
+    def _bar_check(
+        self, table: Table, carriers: "Carriers | None", vote: VoteResult, is_full: bool
+    ) -> BarCheck:
+        check, has_length = NO_PAIR, False
         if carriers and is_full:
             self._wiring.update(carriers)
-            may_search = not self._spoofing.is_one_direction()
+            may_search = not self._direction.is_one_direction()
             measured = self._attitude.measure(carriers, not self._wiring.swapped, may_search)
-            if measured.differences:
-                self._spoofing.update(measured.differences, measured.has_length)
-            check = measured.check
+            check, has_length = measured.check, measured.has_length
         elif carriers:
             check = self._attitude.follow(carriers)
-        if self._spoofing.is_one_direction():
+        if is_full:
+            self._direction.update(table, has_length)
+        if self._direction.is_one_direction():
             return BarCheck(fault=ONE_DIRECTION, reason="all signals come from one direction")
         if vote.disputed or self._wiring.swapped:
             return BarCheck(reason="the receivers are not where they are set")

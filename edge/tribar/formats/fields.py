@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
-from typing import Any
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 from tribar.core.fix import (
     FAULT,
@@ -15,6 +16,7 @@ from tribar.core.fix import (
     POSITION_MODES,
     RECEIVER,
     SBAS,
+    SPOOFING,
     USED,
     Attitude,
     Fix,
@@ -43,6 +45,8 @@ FIX_FIELDS: dict[str, type] = {
     "geoid_m": float, "hdop": float, "vdop": float, "prns": str,
     "heading_sigma_deg": float, "pitch_sigma_deg": float, "spacings_m": str, "bar_fault": str,
     "accuracy_h_m": float, "accuracy_v_m": float, "systems": str, "stage": str,
+    "raim_hpl_m": float, "raim_vpl_m": float, "threat": str,
+    "roll_deg": float, "roll_sigma_deg": float,
 }  # fmt: skip
 
 _UTC = re.compile(r"\d{4}-[01]\d-[0-3]\dT[0-2]\d:[0-5]\d:[0-5]\d\.\d{3}Z", re.ASCII)
@@ -98,6 +102,11 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "accuracy_v_m": _rounded_up_m(fix.accuracy_v_um),
         "systems": " ".join(name for name, count in used_by_system(fix).items() if count),
         "stage": fix.stage,
+        "raim_hpl_m": _rounded_up_m(fix.raim_hpl_um),
+        "raim_vpl_m": _rounded_up_m(fix.raim_vpl_um),
+        "threat": fix.threat,
+        "roll_deg": None,
+        "roll_sigma_deg": None,
     }
 
 
@@ -111,25 +120,52 @@ def is_well_formed(fix: FixRow) -> bool:
     needed = ["gps_week", "gps_tow_s", "utc", "mode", "satellites"]
     needed += ["lat_deg", "lon_deg"] * (fix["mode"] != NONE)
     needed += ["vpl_m"] * (fix["hpl_m"] is not None)
+    needed += ["raim_vpl_m"] * (fix["raim_hpl_m"] is not None)
     return all(fix[name] is not None for name in needed) and bool(_UTC.fullmatch(fix["utc"]))
 
 
 def why_unusable(fix: FixRow) -> str:
     """Empty for a fix that may be used. The verdict, the live outputs and the exports all ask here.
 
-    It must be measured, not coasted, and not in a dispute that leaves it without a bound.
+    It must be measured, not coasted, not spoofed, and not in a dispute without a bound.
     """
+    if fix.get("threat") == SPOOFING:
+        return f"{SPOOFING}: {fix['reason']}"
     if fix["mode"] not in POSITION_MODES:
         return fix["reason"] or "there is no position"
-    if fix.get("bar_fault") == ONE_DIRECTION:
+    if fix.get("bar_fault") == ONE_DIRECTION:  # logs before format 4 have no `threat`
         return "all signals come from one direction: they may be false"
     is_disputed = fix["geometry"] == FAULT and fix.get("bar_fault") not in (MOVED, MIS_SET)
     had_bound = fix["mode"] == SBAS or fix.get("reason") == SMOOTHED_REASON
+    had_bound = had_bound or fix.get("raim_hpl_m") is not None
     return "the receivers disagree, and there is no error bound" * (is_disputed and not had_bound)
 
 
 def is_usable(fix: FixRow) -> bool:
     return not why_unusable(fix)
+
+
+class Levels(NamedTuple):
+    """`source` is "sbas", "raim", or "both" if each of the two is the tighter on one axis."""
+
+    horizontal_m: float
+    vertical_m: float
+    source: str
+
+
+def tightest_levels(fix: FixRow) -> Levels | None:
+    """Each bound holds on each axis by itself. The verdict, the page and GDL 90 go by these."""
+    pairs = {"sbas": ("hpl_m", "vpl_m"), "raim": ("raim_hpl_m", "raim_vpl_m")}
+    given = [
+        Levels(fix[h], fix[v], name) for name, (h, v) in pairs.items() if fix.get(h) is not None
+    ]
+    if not given:
+        return None
+    across, up = (
+        min(given, key=attrgetter("horizontal_m")),
+        min(given, key=attrgetter("vertical_m")),
+    )
+    return across if across is up else Levels(across.horizontal_m, up.vertical_m, "both")
 
 
 def gps_seconds(fix: FixRow) -> float:

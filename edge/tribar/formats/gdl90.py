@@ -1,7 +1,7 @@
 """A fix as GDL 90 for flight apps (Garmin's specification 560-1058-00, revision A), with the
 ID and AHRS messages of ForeFlight's GDL 90 Extended Specification.
 
-Integrity follows from the protection levels alone, and accuracy from the estimate alone.
+Integrity follows from the tighter protection levels alone, and accuracy from the estimate alone.
 """
 
 import math
@@ -9,7 +9,8 @@ import struct
 from binascii import crc_hqx
 from dataclasses import dataclass
 
-from tribar.formats.fields import FixRow, is_usable
+from tribar.core.fix import SPOOFING
+from tribar.formats.fields import FixRow, is_usable, tightest_levels
 from tribar.formats.nmea_output import KNOT_MPS
 
 _FOOT_M, _MILE_M = 0.3048, 1852
@@ -78,15 +79,16 @@ def gdl90_frames(
     Without a position there is no report. Section 3.4 asks for one at 0° N 0° E, but Avare goes
     there. The altitude comes first, because Avare joins a report with the last one that it has.
     """
-    second = _second_of_day(fix["utc"]) if fix else None
+    second = _second_of_day(fix["utc"]) if fix and fix.get("threat") != SPOOFING else None
     if not (fix and is_usable(fix)):
         return [framed(heartbeat(False, second)), framed(_DEVICE_ID)]
     height_ft = fix["height_m"] and fix["height_m"] / _FOOT_M
     speed_mps, climb_mps, vfom_m = fix["speed_mps"], fix["climb_mps"], fix["accuracy_v_m"]
+    across_m, up_m, _ = tightest_levels(fix) or (None, None, None)
     target = Target(
         fix["lat_deg"],
         fix["lon_deg"],
-        integrity=_category(_INTEGRITY_LIMITS_M, fix["hpl_m"], fix["vpl_m"]),
+        integrity=_category(_INTEGRITY_LIMITS_M, across_m, up_m),
         accuracy=_category(_ACCURACY_LIMITS_M, fix["accuracy_h_m"], vfom_m),
         speed_kt=speed_mps and speed_mps / KNOT_MPS,
         climb_fpm=climb_mps and climb_mps * 60 / _FOOT_M,
@@ -97,7 +99,7 @@ def gdl90_frames(
     )
     messages = [heartbeat(True, second), _DEVICE_ID]
     if height_ft is not None:
-        messages.append(geometric_altitude(height_ft, vfom_m, fix["vpl_m"] is None))
+        messages.append(geometric_altitude(height_ft, vfom_m, up_m is None))
     return [framed(message) for message in (*messages, report(target))]
 
 

@@ -18,9 +18,9 @@ _MAX_GAP_S = 60
 _XML = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _EXTENSIONS = (
     "mode", "height_m", "hpl_m", "vpl_m", "speed_mps", "course_deg", "excluded",
-    "accuracy_h_m", "accuracy_v_m", "systems", "stage",
+    "accuracy_h_m", "accuracy_v_m", "systems", "stage", "raim_hpl_m", "raim_vpl_m", "threat",
 )  # fmt: skip
-_WIDEST = ("hpl_m", "vpl_m", "accuracy_h_m", "accuracy_v_m")
+_WIDEST = ("hpl_m", "vpl_m", "accuracy_h_m", "accuracy_v_m", "raim_hpl_m", "raim_vpl_m")
 _KML_COLOURS = {"bounded": "ff2d8b0a", "unbounded": "ff009fff"}  # alpha, blue, green, red
 
 

@@ -8,7 +8,7 @@ GGA counts them all, or gpsd would drop a fix that has fewer than three of GPS.
 from functools import reduce
 from operator import xor
 
-from tribar.core.fix import COAST, SBAS, SBAS_OPEN
+from tribar.core.fix import COAST, SBAS, SBAS_OPEN, SPOOFING
 from tribar.core.signals import GPS
 from tribar.formats.fields import SMOOTHED, SMOOTHED_NOTE, FixRow, is_usable, sea_height_m, sigmas_m
 
@@ -23,6 +23,7 @@ _MICROMINUTES = 60_000_000
 
 def nmea_sentences(fix: FixRow | None) -> str:
     """With None, or a fix that must not be used, they say that there is no position."""
+    fix = None if fix and fix.get("threat") == SPOOFING else fix  # its time may be false too
     utc = fix["utc"] if fix else ""
     time, date = utc[11:22].replace(":", ""), utc[8:10] + utc[5:7] + utc[2:4]
     if fix and (is_usable(fix) or fix["mode"] == COAST):

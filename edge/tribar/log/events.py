@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from tribar.core.fix import FAULT, MIS_SET, MOVED, ONE_DIRECTION, Fix
+from tribar.core.fix import FAULT, JAMMING, MIS_SET, MOVED, ONE_DIRECTION, SPOOFING, Fix
 from tribar.core.fixed.units import METRE
 from tribar.core.fixed.vectors import along
 from tribar.core.navigation.store import CONTRADICTED
@@ -14,6 +14,12 @@ BAR_MESSAGES = {
     MOVED: "An antenna has moved or is loose.",
     MIS_SET: "The bar is not as bar.offsets_m says.",
     ONE_DIRECTION: "All signals come from one direction, as from a spoofer or a re-radiator.",
+}
+THREAT_MESSAGES = {
+    "": "",
+    JAMMING: "Jamming: the signals have dropped on all receivers, or a receiver reports "
+    "interference. Covered antennas look the same.",
+    SPOOFING: "Spoofing: the signals may be false. Do not use the position or the time.",
 }
 _FASTER_THAN_REVERSE_UM_S = 12 * METRE
 
@@ -44,6 +50,9 @@ def backwards_message(fix: Fix) -> str | None:
 def changes(before: Fix | None, fix: Fix, names: Sequence[str]) -> Iterator[Event]:
     if before is None or before.mode != fix.mode:
         yield Event("mode", f"{fix.mode}: {fix.reason}" if fix.reason else fix.mode)
+    if fix.threat != (was := before.threat if before else ""):
+        why = f": {fix.reason}" * (fix.threat == SPOOFING)
+        yield Event("threat", f"{fix.threat}{why}" if fix.threat else f"{was} has ended")
     if (fix.geometry == FAULT) != (before is not None and before.geometry == FAULT):
         yield Event("geometry", fix.geometry)
     for prn in sorted(_contradicted(fix) - _contradicted(before)):

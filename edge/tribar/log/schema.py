@@ -2,10 +2,10 @@
 
 from tribar.formats.fields import FIX_FIELDS
 
-FORMAT_VERSION = 3  # PRAGMA user_version
+FORMAT_VERSION = 4  # PRAGMA user_version
 APPLICATION_ID = int.from_bytes(b"TRBR", "big")
 # Each format has added fields at the end of a fix.
-FIX_WIDTHS = {1: 23, 2: 31, 3: 35}
+FIX_WIDTHS = {1: 23, 2: 31, 3: 35, 4: 40}
 # As the data of a row of `received`: the service left the oldest epoch that was due unsolved.
 SKIPPED = b""
 # The SQL for a row's GPS time.
@@ -37,8 +37,8 @@ VIEWS = {
         SELECT utc, lat_deg AS latitude, lon_deg AS longitude, height_m,
             round(height_m - geoid_m, 2) AS sea_height_m, speed_mps, course_deg,
             mode, hpl_m, vpl_m, geometry, closure_m, excluded,
-            accuracy_h_m, accuracy_v_m, systems, stage
-        FROM fixes WHERE lat_deg NOT NULL""",
+            accuracy_h_m, accuracy_v_m, systems, stage, raim_hpl_m, raim_vpl_m, threat
+        FROM fixes WHERE lat_deg NOT NULL AND threat IS NOT 'spoofing'""",
     "antennas": """
         SELECT gps_week, gps_tow_s, name, state, mode, lat_deg AS latitude, lon_deg AS longitude,
             height_m, hpl_m, vpl_m, satellites

@@ -3,13 +3,13 @@
 import logging
 from collections import Counter
 
-from tribar.core.fix import Fix, SatelliteStatus
+from tribar.core.fix import SPOOFING, Fix, SatelliteStatus
 from tribar.core.navigation.store import CONTRADICTED
 from tribar.core.reasons import NO_EPHEMERIDES
 from tribar.core.signals import GPS, SYSTEM_OF, satellite_name
 from tribar.errors import TribarError
 from tribar.formats.calendar import gps_moment
-from tribar.log.events import BAR_MESSAGES, backwards_message, swapped_message
+from tribar.log.events import BAR_MESSAGES, THREAT_MESSAGES, backwards_message, swapped_message
 from tribar.offline.dating import mismatch
 from tribar.offline.inputs import Inputs
 
@@ -39,9 +39,11 @@ class Findings:
         swapped = swapped_message(fix, self._names) if fix.swapped else ""
         for message in (swapped, backwards_message(fix) or "", BAR_MESSAGES[fix.bar.fault]):
             self._say(message, message)
+        if fix.threat:
+            self._say(fix.threat, f"From {_moment(fix.time_ns)}. {THREAT_MESSAGES[fix.threat]}")
         for each in fix.satellites:
             self._prns.add(each.prn)
-            if each.prn in fix.contradicted:
+            if each.prn in fix.contradicted and fix.threat != SPOOFING:
                 self._say(each.prn, _contradiction(each, fix.time_ns))
 
     def finish(self) -> None:
@@ -75,8 +77,12 @@ class Findings:
             _logger.warning("%s", message)
 
 
+def _moment(time_ns: int) -> str:
+    return f"{gps_moment(time_ns):%Y-%m-%d %H:%M} GPS time"
+
+
 def _contradiction(satellite: SatelliteStatus, time_ns: int) -> str:
-    start = f"{satellite_name(satellite.prn)}, at {gps_moment(time_ns):%Y-%m-%d %H:%M} GPS time:"
+    start = f"{satellite_name(satellite.prn)}, at {_moment(time_ns)}:"
     if satellite.reason != CONTRADICTED:
         return f"{start} an ephemeris contradicts two that agree, and is left out"
     return (

@@ -28,6 +28,7 @@ class Legacy:
     channels = 32
     uarts = (UART1,)
     own_fixes = ("NAV-PVT", "NAV-SOL")
+    threat_flags = ("NAV-STATUS",)
     raw_data = (("RXM-RAWX", "RXM-SFRBX"), ("RXM-RAW", "RXM-SFRB"))
     signals_poll = frame_of("CFG-GNSS")
 

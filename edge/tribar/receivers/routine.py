@@ -133,6 +133,8 @@ class Routine:
             self._refused.append(("raw measurements (RXM-RAWX)", OWN_FIX_ONLY))
         elif not self._switch_on(frames):
             self._refused.append(("navigation frames", "It needs another receiver's."))
+        for name in dialect.threat_flags:  # where the model has them
+            self._switch_on(name)
         self.stop_other_messages()
         return bool(frames)
 

@@ -33,6 +33,7 @@ class Valset:
     channels = 184
     uarts = (UART1, UART2)
     own_fixes = ("NAV-PVT",)
+    threat_flags = ("NAV-STATUS", "SEC-SIG")
     raw_data = (("RXM-RAWX", "RXM-SFRBX"),)
     signals_poll = frame_of("CFG-VALGET", struct.pack("<4xI", _SIGNAL_GROUP | _WHOLE_GROUP))
 

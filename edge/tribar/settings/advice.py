@@ -63,6 +63,7 @@ def warnings(settings: Settings, heard_prns: Collection[int]) -> dict[str, str]:
         "bar.offsets_m": _of_offsets(bar_names(settings, count), bar_offsets_m(settings, count)),
         "solver.systems": _of_systems(settings["solver.systems"]),
         "solver.mask_deg": _of_mask(settings["solver.mask_deg"]),
+        "alert.accuracy_m": _of_accuracy(settings),
         "sbas.prn": _of_prns(geo_prns(settings), heard_prns),
     }
     return {key: text for key, text in found.items() if text}
@@ -110,6 +111,14 @@ def _of_systems(systems: Collection[str]) -> str:
     return "With GPS alone the heading is often missing in streets." * (len(set(systems)) == 1)
 
 
+def _of_accuracy(settings: Settings) -> str:
+    if not settings["alert.accuracy_m"]:
+        return ""
+    if settings["bar.vehicle"] == "air":
+        return "An aircraft always needs an error bound, so this has no effect."
+    return "One position in twenty is further off than the estimate, and a few by far."
+
+
 def _of_mask(mask_deg: float) -> str:
     if mask_deg <= _HIGH_MASK_DEG:
         return ""
@@ -121,5 +130,5 @@ def _of_prns(prns: Collection[int] | None, heard_prns: Collection[int]) -> str:
     if prns is None or any(prn in heard_prns for prn in prns):
         return ""
     if not prns:
-        return "Without SBAS there is no error bound, so the page never says Good."
-    return "Tribar is using none of these now. Unless one is in view, there is no error bound."
+        return "Without SBAS the error bound needs two bands to be tight, and no operation is met."
+    return "Tribar is using none of these now. Unless one is in view, SBAS gives no error bound."

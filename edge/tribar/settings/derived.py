@@ -41,11 +41,18 @@ def geo_prns(settings: Settings) -> tuple[int, ...] | None:
 
 
 def alert_limits(settings: Settings) -> dict[str, float]:
-    """Unless its owner sets one, only an aircraft has a vertical limit. 0 is none."""
+    """Unless its owner sets one, only an aircraft has a vertical limit. 0 is none.
+
+    An aircraft never goes by the estimate.
+    """
     vertical_m = settings["alert.vertical_m"]
     if vertical_m == AUTO:
         vertical_m = AIR_VERTICAL_LIMIT_M if settings["bar.vehicle"] == "air" else 0
-    return {"horizontal_m": settings["alert.horizontal_m"], "vertical_m": vertical_m}
+    return {
+        "horizontal_m": settings["alert.horizontal_m"],
+        "vertical_m": vertical_m,
+        "accuracy_m": 0 if settings["bar.vehicle"] == "air" else settings["alert.accuracy_m"],
+    }
 
 
 def log_folder(settings: Settings) -> Path:

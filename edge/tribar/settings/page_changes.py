@@ -19,6 +19,7 @@ from tribar.settings.table import AUTO, Settings, check
 CHANGEABLE = (
     "alert.horizontal_m",
     "alert.vertical_m",
+    "alert.accuracy_m",
     "bar.vehicle",
     "bar.offsets_m",
     "receivers.rate_hz",

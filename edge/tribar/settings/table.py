@@ -145,6 +145,7 @@ SETTINGS = {
         f'a number from 0 to 10000, or "{AUTO}"',
         lambda v: v == AUTO or _is_number(v, 0, 10_000),
     ),
+    "alert.accuracy_m": _number(0, 0, 1000),
     "output.nmea": _outputs(),
     "output.gdl90": _outputs(),
     "output.gdl90_gnss_altitude": _switch(False),

@@ -17,6 +17,7 @@ from tribar.sim.faults import (
     Jammed,
     Reradiated,
     Silent,
+    Spoofed,
     Tunnel,
 )
 from tribar.sim.files import write_files
@@ -42,6 +43,7 @@ __all__ = [
     "Reradiated",
     "Setup",
     "Silent",
+    "Spoofed",
     "Tick",
     "Truth",
     "Tunnel",

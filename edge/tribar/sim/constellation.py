@@ -79,6 +79,14 @@ class Constellation:
         self._setup = setup
         first_toe_s = self._toe_s(self.issue_at(setup.gps_tow_s))
         nominal = nominal_orbits(system, setup.gps_week, first_toe_s)
+        clocks_m = self._random("false clocks").normal(0, setup.false_clocks_m, len(self.svids))
+        nominal = replace(
+            nominal,
+            omega0_rad=(nominal.omega0_rad + setup.false_node_rad + np.pi) % (2 * np.pi) - np.pi
+            if setup.false_node_rad
+            else nominal.omega0_rad,
+            af0_s=nominal.af0_s + clocks_m / LIGHT_MPS,
+        )
         self.orbits = as_broadcast(nominal, LAYOUTS[system])  # less the small errors that follow
         self._site_up = earth.up_at(setup.lat_deg, setup.lon_deg)
         self._site_m = earth.ecef_m(self._site_up, setup.height_m)

@@ -69,6 +69,26 @@ class Reradiated(Spell):
 
 
 @dataclass(frozen=True)
+class Spoofed(Spell):
+    """A false sky takes the true one's place, with `gap_s` without signals before and after it.
+
+    It leads along the scenario's route from its start, `north_m` from the vehicle, and its time is
+    `later_s` ahead. Its orbits' nodes are turned, and its satellites' clocks are off by that sigma.
+    """
+
+    north_m: float = 5000.0
+    later_s: float = 0.0
+    node_rad: float = 1e-4
+    clocks_m: float = 0.0
+    one_antenna: bool = True
+    gap_s: float = 10.0
+
+    def jamming(self) -> Tunnel:
+        """Of the true sky."""
+        return Tunnel(max(0, self.start_s - self.gap_s), self.end_s + self.gap_s)
+
+
+@dataclass(frozen=True)
 class GeoLost(Spell):
     """No receiver hears a GEO. No `prn`: every GEO."""
 

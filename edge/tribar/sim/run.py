@@ -7,8 +7,8 @@ from itertools import compress
 import numpy as np
 
 from tribar.sim.constellation import Constellation
-from tribar.sim.earth import Floats
-from tribar.sim.faults import ClockDrift, CodeBias, CycleSlip, Fault
+from tribar.sim.earth import WEEK_S, Floats
+from tribar.sim.faults import ClockDrift, CodeBias, CycleSlip, Fault, Reradiated, Spoofed
 from tribar.sim.frames import Frames
 from tribar.sim.motion import Motion, Truth
 from tribar.sim.receiver import Receiver
@@ -19,6 +19,7 @@ from tribar.sim.surroundings import TRACKING_MASK_DEG, Surroundings
 
 # More would save little, and make a run in real time stutter.
 BATCH_EPOCHS = 25
+_METRES_A_DEGREE = 111_200
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Tick:
     elapsed_s: float
     truth: Truth
     streams: tuple[bytes, ...]  # what each receiver sent, in the order of the offsets
+    false_truth: Truth | None = None  # where and when a false sky leads
 
 
 def satellites_in_view(setup: Setup, elapsed_s: float = 0) -> dict[int, float]:
@@ -88,19 +90,44 @@ class Run:
         )
 
 
+def _false_setup(setup: Setup, spoofer: Spoofed, truth: Truth) -> Setup:
+    weeks, tow_s = divmod(truth.gps_tow_s + spoofer.later_s, WEEK_S)
+    return replace(
+        setup,
+        lat_deg=truth.lat_deg + spoofer.north_m / _METRES_A_DEGREE,
+        lon_deg=truth.lon_deg,
+        height_m=truth.height_m,
+        gps_week=truth.gps_week + int(weeks),
+        gps_tow_s=tow_s,
+        faults=(Reradiated(),) * spoofer.one_antenna,
+        buildings_m=0,
+        false_node_rad=spoofer.node_rad,
+        false_clocks_m=spoofer.clocks_m,
+    )
+
+
 def simulate(setup: Setup, added: Sequence[Fault] = ()) -> Iterator[Tick]:
     """Every epoch from the start up to, but not at, `duration_s`.
 
-    `added` may grow meanwhile, by Silent, Tunnel, Jammed, Displaced and GeoLost.
+    `added` may grow meanwhile, by Silent, Tunnel, Jammed, Displaced, GeoLost and Spoofed.
     """
     setup = replace(setup, faults=tuple(with_satellite_named(f, setup) for f in setup.faults))
     run, epoch = Run(setup), 0
+    false_skies: dict[Spoofed, Iterator[Tick]] = {}
     while epoch / setup.rate_hz < setup.duration_s:
         faults = [*setup.faults, *added]
-        run.follow(faults)
+        spoofers = [fault for fault in faults if isinstance(fault, Spoofed)]
+        run.follow([*faults, *(spoofer.jamming() for spoofer in spoofers)])
         coming = range(epoch, epoch + BATCH_EPOCHS)
         for tick in run.ticks([k for k in coming if k / setup.rate_hz < setup.duration_s]):
-            yield tick
+            spoofer = next((each for each in spoofers if each.holds(tick.elapsed_s)), None)
+            if spoofer:
+                if spoofer not in false_skies:
+                    false_skies[spoofer] = simulate(_false_setup(setup, spoofer, tick.truth))
+                false = next(false_skies[spoofer])
+                yield replace(tick, streams=false.streams, false_truth=false.truth)
+            else:
+                yield tick
             epoch += 1
             if len(setup.faults) + len(added) != len(faults):
                 break

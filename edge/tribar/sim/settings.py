@@ -72,6 +72,8 @@ class Setup:
     code_bias_m: float = 3.0  # of each receiver and signal, against its GPS L1
     large_gps_errors: bool | None = None  # None: where GPS L1 is the only signal
     buildings_m: float = 0  # their median height, along the whole route; 10 is an ordinary street
+    false_node_rad: float = 0  # these two make the sky of `Spoofed`
+    false_clocks_m: float = 0
 
     def __post_init__(self) -> None:
         require(self.scenario in SCENARIOS, f"scenario must be one of {', '.join(SCENARIOS)}")

@@ -4,13 +4,15 @@ import { choice, element, make } from "./common.js";
 
 const RANKS = { good: 0, degraded: 1, "do-not-use": 2 };
 const BEEPS = [[660], [660, 440], [990, 990, 990]]; // Hz, by rank
+const THREAT_BEEPS = { jamming: [440, 440], spoofing: [990, 660, 990, 660, 990, 660] };
 let audio = null;
 let lastRank = Infinity;
+let lastThreat;
 let wasTapped = false; // since the sound last worked
 
-function beep(rank) {
+function beep(frequencies) {
   if (audio?.state !== "running") return; // or it would sound later, when it is no longer true
-  BEEPS[rank].forEach((frequency, k) => {
+  frequencies.forEach((frequency, k) => {
     const tone = new OscillatorNode(audio, { frequency, type: "triangle" });
     tone.connect(audio.destination);
     tone.start(audio.currentTime + 0.25 * k);
@@ -18,8 +20,10 @@ function beep(rank) {
   });
 }
 
-export function sound(verdict) {
-  if (RANKS[verdict] > lastRank) beep(RANKS[verdict]);
+export function sound(verdict, threat) {
+  if (THREAT_BEEPS[threat] && threat !== lastThreat) beep(THREAT_BEEPS[threat]);
+  else if (RANKS[verdict] > lastRank) beep(BEEPS[RANKS[verdict]]);
+  lastThreat = threat;
   lastRank = RANKS[verdict] ?? lastRank;
   // A browser plays nothing until the page has been touched.
   element("muted").hidden = !audio || audio.state === "running";
@@ -34,13 +38,13 @@ choice("sound", false, (on) => {
   audio?.close();
   audio = on ? new AudioContext() : null;
 });
-element("sound").addEventListener("click", () => audio?.resume().then(() => beep(0)));
+element("sound").addEventListener("click", () => audio?.resume().then(() => beep(BEEPS[0])));
 
 // The tap that the page has asked for allows the sound, also if it lands on the sound's own button.
 addEventListener("click", (event) => {
   if (event.target.id === "sound" && !element("muted").hidden && !wasTapped) {
     event.stopPropagation();
-    audio.resume().then(() => beep(0));
+    audio.resume().then(() => beep(BEEPS[0]));
   }
   wasTapped = true;
   audio?.resume();

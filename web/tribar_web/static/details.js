@@ -75,17 +75,19 @@ export function showDetails(status) {
   show(element("utc"), status.utc ? `now ${status.utc.slice(11, 19)} UTC` : "");
   showRows("events", (status.events ?? []).map((event) => [
     event.utc?.slice(11, 19) ?? "–",
-    { mode: "Mode ", geometry: "Bar check: " }[event.kind]?.concat(event.message) ?? event.message,
+    { mode: "Mode ", threat: "Threat: ", geometry: "Bar check: " }[event.kind]?.concat(event.message) ?? event.message,
   ]).reverse(), "None");
 }
 
-export function showHistory(fixes) {
+export function showHistory(logged) {
+  const tighter = (one, other) => (one == null ? other : Math.min(one, other ?? one));
+  const fixes = logged.map((fix) => ({ ...fix, hpl_m: tighter(fix.hpl_m, fix.raim_hpl_m), vpl_m: tighter(fix.vpl_m, fix.raim_vpl_m) }));
   const nowS = fixes.length && secondsOf(fixes[fixes.length - 1]);
   // A null after each gap, so that no line is drawn across what is not known.
   const spaced = fixes.flatMap((fix, k) => (k && secondsOf(fix) - secondsOf(fixes[k - 1]) > 5 ? [null, fix] : [fix]));
   const series = (key, factor) => spaced.map((fix) => [fix && nowS - secondsOf(fix), fix?.[key] == null ? null : fix[key] * factor]);
   const isDisputed = (fix) => fix.geometry === "fault" && !["moved", "mis-set"].includes(fix.bar_fault);
-  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && (!isDisputed(fix) || fix.mode === "sbas");
+  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && fix.threat !== "spoofing" && (!isDisputed(fix) || fix.hpl_m != null);
   const [factor, name] = unit("length");
   drawTrack(element("track"), spaced.map((fix) => (isUsable(fix) ? [fix.lat_deg, fix.lon_deg] : null)), true);
   drawOverTime(element("accuracy-plot"), [series("accuracy_h_m", factor), series("accuracy_v_m", factor)], HISTORY_S, name);

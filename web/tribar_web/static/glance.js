@@ -4,9 +4,10 @@ import { aviation, element, make, measure, show, SYSTEMS, unit } from "./common.
 
 const WORDS = { good: "Good", degraded: "Degraded", "do-not-use": "Do not use", unknown: "Unknown" };
 const MODES = {
-  sbas: "the worst case, by SBAS", "sbas-open": "SBAS without integrity", gps: "without SBAS",
+  "sbas-open": "SBAS without integrity", gps: "without SBAS",
   receiver: "the receivers' own fixes", coast: "coasting", none: "no position",
 };
+const BOUNDS = { sbas: "the worst case, by SBAS", raim: "the worst case, by RAIM", both: "the worst case, by SBAS and RAIM" };
 const BAR_FAULTS = { moved: "MOVED", "mis-set": "NOT AS SET", "one-direction": "ONE DIRECTION" };
 // The look, the sign and the words for each state of a receiver.
 const STATES = {
@@ -72,7 +73,8 @@ function showBar(fix, receivers) {
 }
 
 export function showGlance(status) {
-  const fix = status.fix ?? {};
+  // Of a spoofed fix, nothing that could be read as a position is shown.
+  const fix = status.fix?.threat === "spoofing" ? { geometry: status.fix.geometry, bar_fault: status.fix.bar_fault } : status.fix ?? {};
   element("paused").hidden = !status.log?.trouble;
   show(element("paused"), `⚠ Not recording${/MB free|is full/.test(status.log?.trouble) ? ": the card is full" : ""}`);
   showAccuracy(fix);
@@ -86,8 +88,8 @@ export function showGlance(status) {
   show(element("speed"), measure(fix.speed_mps, "speed", fix.speed_mps < 2.7 ? 1 : 0));
   showAttitude(fix, status.receivers);
   for (const value of document.querySelectorAll("dd, #accuracy")) value.classList.toggle("unknown", value.textContent === "–");
-  show(element("mode"), MODES[fix.mode] ?? "");
-  showLevel("hpl", fix.hpl_m, status.alert_limits?.horizontal_m);
-  showLevel("vpl", fix.vpl_m, status.alert_limits?.vertical_m);
+  show(element("mode"), BOUNDS[status.bound?.source] ?? MODES[fix.mode] ?? "");
+  showLevel("hpl", status.bound?.horizontal_m, status.alert_limits?.horizontal_m);
+  showLevel("vpl", status.bound?.vertical_m, status.alert_limits?.vertical_m);
   showBar(fix, status.receivers);
 }

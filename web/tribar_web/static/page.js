@@ -42,7 +42,7 @@ function judge() {
     [verdict, reason] = ["unknown", "the link is slow, so the position may be old"];
   }
   showVerdict(verdict, reason);
-  sound(verdict);
+  sound(verdict, status?.fix?.threat);
   const isStale = isOld || (status.stale && (status.fix !== null || !status.running));
   document.body.classList.toggle("stale", isStale);
   document.body.classList.toggle("lost", isLost || !status.running);

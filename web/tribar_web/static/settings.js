@@ -38,6 +38,7 @@ function read(key) {
 function showHints() {
   element("preset").value = limits.map((input) => input.value).join();
   if (element("preset").selectedIndex < 0) element("preset").value = "";
+  element("by-estimate").hidden = read("bar.vehicle") === "air";
   for (const hint of form.querySelectorAll("[data-app]")) hint.hidden = ![read("flight"), read("map")].includes(hint.dataset.app);
 }
 

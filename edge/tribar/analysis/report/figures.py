@@ -13,7 +13,7 @@ from tribar.analysis.report.operations import (
     is_available,
     service,
 )
-from tribar.analysis.report.run import BAR_FAULTS, MODES, Run
+from tribar.analysis.report.run import BAR_FAULTS, MODES, THREATS, Run
 from tribar.analysis.report.studies import published
 from tribar.analysis.report.summary import SYSTEM_TITLES, cautions, summary
 from tribar.analysis.report.trial import Trial
@@ -38,6 +38,11 @@ def all_figures(trial: Trial) -> Figures:
         "unbounded_because": dict(reasons[:5]),
         **{name: spread(fixes[name]) for name in ("hpl_m", "vpl_m", "closure_m", "pdop")},
         **{name: spread(fixes[name]) for name in ("satellites", "accuracy_h_m", "accuracy_v_m")},
+        **{name: spread(fixes[name]) for name in ("raim_hpl_m", "raim_vpl_m")},
+        "raim_bounded_epochs": len(known(fixes["raim_hpl_m"])),
+        "threat_epochs": {
+            name: int((fixes["threat"] == k).sum()) for k, name in enumerate(THREATS) if name
+        },
         "systems": _systems(trial.main.skies),
         "operations": {n: service(fixes["time_s"], is_available(fixes, n)) for n in OPERATIONS},
         "geometry_fault_epochs": int(fixes["fault"].sum()),
@@ -142,7 +147,6 @@ def _exclusions(trial: Trial) -> Figures:
 def _against_reference(trial: Trial) -> Figures:
     main, fixes = trial.main, trial.main.fixes
     errors_m = trial.errors_m(main)
-    ratios = np.fmax(horizontal(errors_m) / fixes["hpl_m"], np.abs(errors_m[:, 2]) / fixes["vpl_m"])
     stages_m = [trial.receiver_errors_m(main, stage) for stage in ("snapshot_m", "filtered_m")]
     is_corrected = fixes["mode"] < MODES.index(GPS)
     return {
@@ -166,13 +170,19 @@ def _against_reference(trial: Trial) -> Figures:
             for name, run in trial.providers.items()
         },
         "gps_alone": trial.gps_alone and _stages(trial, trial.gps_alone, is_corrected, False),
-        "integrity": {
-            "bounded_epochs": len(known(ratios)),
-            "misleading_epochs": int((ratios > 1).sum()),
-            "largest_error_over_level": spread(ratios)["max"],
-        },
+        "integrity": _integrity(errors_m, fixes["hpl_m"], fixes["vpl_m"]),
+        "raim_integrity": _integrity(errors_m, fixes["raim_hpl_m"], fixes["raim_vpl_m"]),
         "icao": icao_table(fixes, errors_m),
         "descent": _descent(descent_angles_deg(fixes), errors_m),
+    }
+
+
+def _integrity(errors_m: Floats, hpl_m: Floats, vpl_m: Floats) -> Figures:
+    ratios = np.fmax(horizontal(errors_m) / hpl_m, np.abs(errors_m[:, 2]) / vpl_m)
+    return {
+        "bounded_epochs": len(known(ratios)),
+        "misleading_epochs": int((ratios > 1).sum()),
+        "largest_error_over_level": spread(ratios)["max"],
     }
 
 

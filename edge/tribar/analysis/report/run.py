@@ -17,11 +17,13 @@ from tribar.analysis.earth import Flags, Floats, Records
 from tribar.core.fix import (
     COAST,
     FAULT,
+    JAMMING,
     MIS_SET,
     MOVED,
     NONE,
     ONE_DIRECTION,
     POSITION_MODES,
+    SPOOFING,
     USED,
     Fix,
     ReceiverStatus,
@@ -31,6 +33,7 @@ from tribar.core.geodesy import Place
 from tribar.core.least_squares import dilutions
 from tribar.core.navigation.atmosphere import zenith_delay_um
 from tribar.core.signals import SYSTEM_NAMES
+from tribar.core.threats.alarm import without_position
 from tribar.errors import TribarError
 from tribar.formats.fields import satellites_used, used_by_system
 from tribar.log.events import changes
@@ -38,6 +41,7 @@ from tribar.offline.job import Job
 
 MODES = (*POSITION_MODES, COAST, NONE)
 BAR_FAULTS = ("", MOVED, MIS_SET, ONE_DIRECTION)
+THREATS = ("", JAMMING, SPOOFING)
 _UNKNOWN = (math.nan,) * 3
 _CORRECTION_INTERVAL_S = 10
 _TECU_M = 0.162372  # at L1
@@ -48,7 +52,8 @@ _FIX = np.dtype(
     + [(name, "f8") for name in ("mode", "hpl_m", "vpl_m", "closure_m", "pdop", "satellites")]
     + [(name, "f8") for name in ("fault", "excluded", "has_height", "sampled")]
     + [(name, "f8") for name in ("heading_deg", "pitch_deg", "span_m", "bar_fault")]
-    + [(name, "f8") for name in ("accuracy_h_m", "accuracy_v_m")]
+    + [(name, "f8") for name in ("accuracy_h_m", "accuracy_v_m", "raim_hpl_m", "raim_vpl_m")]
+    + [("threat", "f8")]
 )
 _SKY = np.dtype([(name, "f8") for name in (*SYSTEM_NAMES, "snapshot_pdop")])
 _RECEIVER = np.dtype(
@@ -96,6 +101,7 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
         """What a smoothed fix no longer has."""
         nonlocal second, period, first_ns
         on_epoch()
+        fix = _unless_spoofed(fix)
         first_ns = first_ns or fix.time_ns
         if 0 <= fix.time_ns - first_ns < skip_s * SECOND:
             sampled.append(None)
@@ -118,7 +124,7 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
         before = fix
         if (is_sampled := sampled.popleft()) is None:
             continue
-        fixes.extend(_of_fix(fix, is_sampled))
+        fixes.extend(_of_fix(_unless_spoofed(fix), is_sampled))
         for geo in fix.geos:
             if geo.prn in fix.geo_prns or (geo.prn in names and geo.provider):
                 names[geo.prn] = geo.provider or names.get(geo.prn, "")
@@ -142,6 +148,14 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
     return Run(
         kept, *samples, applied, providers, fix.stage, fix.leap_seconds, reasons, dropped, events
     )
+
+
+def _unless_spoofed(fix: Fix) -> Fix:
+    """No false position goes into a track or a figure."""
+    if fix.threat != SPOOFING:
+        return fix
+    receivers = tuple(ReceiverStatus(each.state) for each in fix.receivers)
+    return without_position(fix)._replace(receivers=receivers, corrections=())
 
 
 def _longest_stretch(times_s: Floats) -> tuple[int, int]:
@@ -171,7 +185,8 @@ def _of_fix(fix: Fix, is_sampled: bool) -> list[float]:
         *(sum(1 << k for k in fix.excluded), fix.has_height, is_sampled),
         *(math.nan if angle is None else angle * 360 / TURN for angle in angles),
         *(sum(fix.bar.spacings_um) / METRE or math.nan, BAR_FAULTS.index(fix.bar.fault)),
-        *_metres(fix.accuracy_h_um, fix.accuracy_v_um),
+        *_metres(fix.accuracy_h_um, fix.accuracy_v_um, fix.raim_hpl_um, fix.raim_vpl_um),
+        THREATS.index(fix.threat),
     ]
 
 

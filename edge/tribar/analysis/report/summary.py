@@ -4,7 +4,7 @@ import numpy as np
 
 from tribar.analysis.report.trial import Trial
 from tribar.analysis.statistics import Figures
-from tribar.analysis.words import counted, duration, share
+from tribar.analysis.words import counted, duration, share, threat_sentences
 from tribar.core.fix import MIS_SET, MOVED, ONE_DIRECTION
 from tribar.core.signals import SYSTEMS
 from tribar.formats.fields import SMOOTHED, SMOOTHED_NOTE
@@ -25,6 +25,7 @@ def summary(figures: Figures) -> list[str]:
     receivers = counted(len(trip["receivers"]), "receiver")
     sentences = [
         f"{duration(trip['duration_s'])}{moved}, with {receivers}.",
+        *threat_sentences(figures["threat_epochs"], trip["epochs"]),
         *_bounds(figures),
         *_estimate(figures),
         *_bar(figures),
@@ -67,8 +68,15 @@ def _bounds(figures: Figures) -> list[str]:
     )
     if trip["stage"] == SMOOTHED:
         return [SMOOTHED_NOTE, *gaps]
+    if raim_epochs := figures["raim_bounded_epochs"]:
+        gaps[:0] = [
+            f"RAIM, which needs no SBAS, bounded it in {share(raim_epochs / trip['epochs'])} of the"
+            f" epochs, typically to {figures['raim_hpl_m']['median']:.0f} m horizontally"
+            f" and {figures['raim_vpl_m']['median']:.0f} m vertically."
+        ]
     if not trip["bounded_epochs"]:
-        return [f"The error was never bounded. The commonest reason: {why}.", *gaps]
+        by = " by SBAS" * bool(raim_epochs)
+        return [f"The error was never bounded{by}. The commonest reason: {why}.", *gaps]
     apv = figures["operations"]["APV-I"]
     start_s = trip["first_bound_after_s"]
     return [
@@ -132,8 +140,11 @@ def _errors(figures: Figures) -> list[str]:
         return ["No position falls in the reference's time."]
     rms = _sizes(found["horizontal_rms_m"], found["vertical_rms_m"])
     sentences = [f"Against the reference, the RMS error was {rms}."]
-    if integrity["misleading_epochs"]:
-        epochs = counted(integrity["misleading_epochs"], "epoch")
+    if (
+        misleading := integrity["misleading_epochs"]
+        or figures["raim_integrity"]["misleading_epochs"]
+    ):
+        epochs = counted(misleading, "epoch")
         sentences.append(
             f"THE ERROR EXCEEDED ITS BOUND in {epochs}, unless the reference is wrong."
         )

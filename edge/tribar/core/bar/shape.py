@@ -49,7 +49,6 @@ class Measured(Record):
     """`has_length`: the differences gave a valid baseline of the length that it should have."""
 
     check: BarCheck
-    differences: "Differences | None" = None
     has_length: bool = False
 
 
@@ -64,15 +63,13 @@ class AttitudeEstimator:
     def measure(self, carriers: Carriers, is_in_order: bool, may_search: bool) -> Measured:
         """Ambiguities, shape and attitude. `is_in_order`: no cables are swapped."""
         tracker, found = self._choose(carriers), Measured(check=NO_PAIR)
-        if tracker:
+        if tracker and is_in_order and tracker.pair.merit_um > 0:
             pair = tracker.pair
             differences = single_differences(
                 carriers, pair.start, pair.end, pair.third, pair.fraction
             )
-            found = found._replace(differences=differences)
-            if is_in_order and pair.merit_um > 0:
-                found = tracker.measure(differences, may_search)
-                self._pass_proof_on(tracker, found.check)
+            found = tracker.measure(differences, may_search)
+            self._pass_proof_on(tracker, found.check)
         self._last = found.check
         return found
 
@@ -126,15 +123,11 @@ class _PairTracker:
         if not (valid and fit and fit.pairs[0] > UNKNOWNS):
             reason = "too few carriers" if differences.pairs() <= UNKNOWNS + 1 else "searching"
             shape.interrupt(resolver.failures >= _HOPELESS_SEARCHES, differences.time_ns)
-            return Measured(
-                check=BarCheck(fault=shape.fault, reason=reason), differences=differences
-            )
+            return Measured(check=BarCheck(fault=shape.fault, reason=reason))
         third = self._third = carrier_closure(self._third, differences, valid)
         if third.refutes_ambiguities:
             shape.interrupt(False, differences.time_ns)
-            return Measured(
-                check=BarCheck(fault=shape.fault, reason="searching"), differences=differences
-            )
+            return Measured(check=BarCheck(fault=shape.fault, reason="searching"))
 
         may_blame = resolver.is_confirmed() and fit.pairs[0] >= _PAIRS_TO_BLAME
         shape.update(fit.baselines[0], third, may_blame, differences.time_ns)
@@ -153,7 +146,7 @@ class _PairTracker:
             fault=shape.fault,
             reason=reason,
         )
-        return Measured(check=check, differences=differences, has_length=has_length)
+        return Measured(check=check, has_length=has_length)
 
     def follow(self, carriers: Carriers) -> "Attitude | None":
         if self._valid is None:

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from tribar.core.arrays import Array
 
 FIXED, FLOAT = "fixed", "float"
+SUSPECTED, SURE = 1, 2  # what a receiver says of jamming or spoofing; else 0
 
 # A true range is under 45,000 km; the rest allows for a receiver clock 0.2 s off.
 MAX_CODE_M = 1e8
@@ -136,6 +137,7 @@ class Epoch:
         self.messages = messages or []
         self.leap_seconds = leap_seconds
         self.own = own
+        self.jamming = self.spoofing = 0
 
     def prns(self) -> set[int]:
         return (

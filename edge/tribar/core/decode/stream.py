@@ -6,12 +6,24 @@ by themselves once two have come without a raw one. Neither depends on how the b
 
 from tribar.core.decode.nmea import NmeaDecoder, SentenceFramer
 from tribar.core.decode.records import SAME_EPOCH_NS, Epoch, Message, OwnFix
-from tribar.core.decode.ubx import BETWEEN, NAV_PVT, NAV_SOL, Framer, UbxDecoder, pvt_fix, sol_fix
+from tribar.core.decode.ubx import (
+    BETWEEN,
+    NAV_PVT,
+    NAV_SOL,
+    NAV_STATUS,
+    SEC_SIG,
+    Framer,
+    UbxDecoder,
+    pvt_fix,
+    sol_fix,
+    threat_flags,
+)
 from tribar.core.fixed.units import SECOND
 from tribar.core.gpstime import rolled_over_ns
 
 _RAW_PATIENCE_NS = 3 * SECOND
 _LATE_NS = 2 * SECOND
+_FLAGS_LIFE_NS = 10 * SECOND
 
 
 class StreamDecoder:
@@ -34,6 +46,8 @@ class StreamDecoder:
         self._held: Epoch | None = None
         self._carried: list[Message] = []
         self._ready: list[Epoch] = []
+        # By message: the tag of the first epoch after it, if any yet, and its two flags.
+        self._flags: dict[int, tuple[int | None, int, int]] = {}
 
     @property
     def damaged_frames(self) -> int:
@@ -51,6 +65,8 @@ class StreamDecoder:
                     fix.time_ns = rolled_over_ns(fix.time_ns, self._earliest_ns)
                     self.nmea.follow(fix.time_ns)
                     self._own_fix(fix)
+            elif message in (NAV_STATUS, SEC_SIG):
+                self._flags[message] = (None,) + threat_flags(message, payload)
             else:
                 self._raw(self.ubx.feed(message, payload))
         ready, self._ready = self._ready, []
@@ -117,10 +133,19 @@ class StreamDecoder:
 
     def _release_lone(self) -> None:
         if self._lone:
-            self._ready.append(Epoch(self._lone.time_ns, own=self._lone))
+            self._give(Epoch(self._lone.time_ns, own=self._lone))
             self._lone, self.own_only = None, True
 
     def _release(self) -> None:
         if self._held:
-            self._ready.append(self._held)
+            self._give(self._held)
         self._held = None
+
+    def _give(self, epoch: Epoch) -> None:
+        for message, (tag_ns, jamming, spoofing) in list(self._flags.items()):
+            tag_ns = tag_ns or epoch.tag_ns
+            self._flags[message] = tag_ns, jamming, spoofing
+            if abs(epoch.tag_ns - tag_ns) < _FLAGS_LIFE_NS:
+                epoch.jamming = max(epoch.jamming, jamming)
+                epoch.spoofing = max(epoch.spoofing, spoofing)
+        self._ready.append(epoch)

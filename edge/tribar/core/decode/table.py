@@ -12,6 +12,8 @@ from tribar.core.decode.records import FIELDS, Epoch
 from tribar.core.fixed.units import ONE, SECOND
 from tribar.core.least_squares import Groups
 from tribar.core.signals import (
+    GALILEO,
+    GPS,
     GPS_L1,
     GPS_L2C,
     GPS_L5,
@@ -39,6 +41,7 @@ class Columns:
     leading      the first column of each of `prns`
     first_band   the column of a second band's first band, or else 0
     iono_free_factor   a for such a pair, whose ionosphere-free value is a first + (1 - a) second
+    partner, partner_factor   the same, but a first band has its own column and a factor of 0
     one_clock, by_signal, by_carrier   the groups of columns that share a clock
     """
 
@@ -63,7 +66,10 @@ class Columns:
         self.first_band = indices([k if k < j and is_first[k] else 0 for j, k in enumerate(lead)])
         near = take(self.iono_factor, self.first_band)
         self.iono_free_factor = self.iono_factor / (self.iono_factor - near + self.is_first_band)
+        self.partner = indices([j if is_first[j] else k for j, k in enumerate(lead)])
+        self.partner_factor = self.iono_free_factor * (1.0 - self.is_first_band)
         self.has_second_bands = not all(is_first)
+        self.is_gps_or_galileo = floats([SYSTEM_OF.get(prn) in (GPS, GALILEO) for prn in self.prn])
         # For each second band, those of its satellite that are one and two places better.
         better = [
             [j - n if j - n >= k and not is_first[j - n] else 0 for j, k in enumerate(lead)]
@@ -76,6 +82,7 @@ class Columns:
         self.one_clock, self.by_signal = Groups([0] * len(self.keys)), Groups(self.signal)
         self.by_carrier = self.by_signal if carriers == self.signal else Groups(carriers)
         systems = Groups([SIGNALS[signal].system.gnss_id for signal in carriers])
+        self.of_systems = systems.signals  # a mask for each, with QZSS as GPS
         # Signals less their clocks, and satellites less their systems.
         parts = np.eye(len(self.keys)), self.by_carrier.members, self._to_satellite, systems.members
         self._to_all, signs = np.concatenate(parts, axis=1), ((1, 0), (-1, 0), (0, 1), (0, -1))

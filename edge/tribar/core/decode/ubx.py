@@ -12,6 +12,8 @@ from tribar.core.decode.measurements import MeasurementDecoder
 from tribar.core.decode.navigation import polled_subframes, sending_time_ns, sfrb_data, sfrbx_data
 from tribar.core.decode.records import (
     MAX_HELD_MESSAGES,
+    SURE,
+    SUSPECTED,
     Epoch,
     Message,
     OwnFix,
@@ -25,6 +27,7 @@ from tribar.core.signals import SBAS_PRNS
 
 SYNC = b"\xb5\x62"
 BETWEEN = 0  # no message: bytes between the frames, which may be NMEA
+NAV_STATUS = 0x0103
 NAV_SOL = 0x0106
 NAV_PVT = 0x0107
 RXM_RAW = 0x0210
@@ -33,10 +36,12 @@ RXM_SFRBX = 0x0213
 RXM_RAWX = 0x0215
 RXM_EPH = 0x0231
 AID_EPH = 0x0B31
+SEC_SIG = 0x2709
 POLLED_EPHEMERIDES = (RXM_EPH, AID_EPH)
 
 # Message: payload bytes before the records, bytes a record, where the record count stands.
 _SHAPES = {
+    NAV_STATUS: (16, 0, 0),
     NAV_SOL: (52, 0, 0),
     NAV_PVT: (92, 0, 0),
     RXM_RAW: (8, 24, 6),
@@ -45,8 +50,9 @@ _SHAPES = {
     RXM_RAWX: (16, 32, 11),
     RXM_EPH: (104, 0, 0),
     AID_EPH: (104, 0, 0),
+    SEC_SIG: (4, 4, 3),
 }
-_SHORT_PVT_BYTES = 84  # of a u-blox 7
+_OLDER_BYTES = {NAV_PVT: 84, SEC_SIG: 12}  # of a u-blox 7, and of version 1
 _HEADER_BYTES = 6
 _CHECKSUM_BYTES = 2
 MAX_FRAME_BYTES = 8200
@@ -125,8 +131,8 @@ def _frame_size(data: bytes, start: int) -> "int | None":
     if payload + count_at >= len(data):
         return None
     stated = data[start + 4] | data[start + 5] << 8
-    short_pvt = message == NAV_PVT and stated == _SHORT_PVT_BYTES
-    if stated != fixed_bytes + record_bytes * data[payload + count_at] and not short_pvt:
+    expected = fixed_bytes + record_bytes * data[payload + count_at]
+    if stated not in (expected, _OLDER_BYTES.get(message)):
         return 0
     return _HEADER_BYTES + stated + _CHECKSUM_BYTES
 
@@ -200,6 +206,21 @@ class UbxDecoder:
         self._messages.append(message)
         if len(self._messages) > MAX_HELD_MESSAGES:
             del self._messages[0]
+
+
+def threat_flags(message: int, payload: bytes) -> tuple[int, int]:
+    """Jamming and spoofing, from NAV-STATUS or SEC-SIG.
+
+    u-blox's states are 0 unknown, 1 none, 2 a warning, and 3 critical or several signs.
+    """
+    if message == NAV_STATUS:
+        states = 0, payload[7] >> 3 & 3
+    elif payload[0] == 1 and len(payload) == _OLDER_BYTES[SEC_SIG]:
+        states = payload[4] >> 1 & 3, payload[8] >> 1 & 7
+    else:
+        states = payload[1] >> 1 & 3, payload[1] >> 4 & 7
+    jamming, spoofing = [{2: SUSPECTED, 3: SURE}.get(state, 0) for state in states]
+    return jamming, spoofing
 
 
 _FIX_2D = 2

@@ -48,9 +48,14 @@ def smoothed_codes(
     has_carrier: Array,
     since_s: Array,
     smoothing_s: float,
+    difference_m: "Array | None" = None,
 ) -> SmoothedCodes:
-    """The same for a whole table, whose arcs began at `since_s`."""
-    now_s, difference_m = table.time_ns / SECOND, table.code_m - table.carrier_m
+    """The same for a whole table, whose arcs began at `since_s`.
+
+    `difference_m` is code minus carrier, if that is a combination of the table's signals.
+    """
+    now_s = table.time_ns / SECOND
+    difference_m = table.code_m - table.carrier_m if difference_m is None else difference_m
     last_s, old_m, old_age_s = [0.0] * len(table.keys), difference_m, difference_m * 0.0
     if before:
         last_s = before.times_s

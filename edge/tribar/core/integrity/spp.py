@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     # Code and carrier as observed minus computed; the C/N0 factor; whether the arc goes on.
     Signal = tuple[int, int | None, int, bool]
 
-FASTEST_UM_S, _SHARPEST_UM_S2 = 400 * METRE, 10 * METRE  # of a light aircraft
+FASTEST_UM_S, SHARPEST_UM_S2 = 400 * METRE, 10 * METRE  # of a light aircraft
 SLIPPED_CODE_UM = 150_000 * METRE  # half a millisecond; a weak signal's code can be whole ones off
 MAX_GAP_NS = 60 * SECOND
 # The model is made again if the bar is further from its place than this, and than three sigma.
@@ -217,7 +217,7 @@ def _solve_receiver(
         )
         if length(mean_um_s) <= FASTEST_UM_S:
             velocity_um_s = mean_um_s
-            unknown_um_s = min(FASTEST_UM_S, _SHARPEST_UM_S2 * interval_ns // (2 * SECOND))
+            unknown_um_s = min(FASTEST_UM_S, SHARPEST_UM_S2 * interval_ns // (2 * SECOND))
     if snapshot:
         way_um = scale(velocity_um_s or ZERO, late_ns, SECOND)
         snapshot = _moved_back(snapshot, way_um, unknown_um_s * abs(late_ns) // SECOND)

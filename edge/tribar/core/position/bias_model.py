@@ -17,12 +17,12 @@ from tribar.core import noise
 from tribar.core.arrays import Array, dot, floats, indices, np, take
 from tribar.core.compat import TYPE_CHECKING, Record
 from tribar.core.fix import SbasCorrection
-from tribar.core.fixed.units import METRE, ONE, SECOND, SQUARE_METRE, TURN
+from tribar.core.fixed.units import METRE, ONE, SECOND, SQUARE_METRE
 from tribar.core.integrity.range_model import Sbas
 from tribar.core.kalman import gated_update
 from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.position.corrections import MAX_EPHEMERIS_STEP_M, zenith_ionosphere_m
-from tribar.core.ranges import Sky
+from tribar.core.ranges import Sky, broadcast_ionosphere_m
 from tribar.core.sbas.grid import Point, pierce_point
 from tribar.core.sbas.service import GeoService
 from tribar.core.signals import GPS_L5, KEYS_A_SATELLITE, QZSS_L5, SIGNALS
@@ -51,7 +51,7 @@ _LASTING_M = {
 }
 _WALKS_M = {IONOSPHERE: 0.03, SBAS_CLOCK: 0.03}
 _RECEIVER_BIAS_M, _SBAS_CLOCK_M = 15, 2
-_CODE_BIAS_M, _L5_CODE_BIAS_M = 0.3, 2.5  # LNAV has no group delay for L5
+_CODE_BIAS_M = 0.3
 _FORGOTTEN_NS = 300 * SECOND
 
 # DO-229's sigmas are bounds, about five times the real errors, and those last for minutes.
@@ -218,7 +218,7 @@ def _predicted(
         signal = columns.signal[j]
         plan.setdefault((RECEIVER_BIAS, signal), (0, 0.0, _RECEIVER_BIAS_M**2))
         if not SIGNALS[signal].is_first_band:
-            sigma_m = _L5_CODE_BIAS_M if signal in (GPS_L5, QZSS_L5) else _CODE_BIAS_M
+            sigma_m = noise.L5_CODE_BIAS_M if signal in (GPS_L5, QZSS_L5) else _CODE_BIAS_M
             plan.setdefault((CODE_BIAS, columns.keys[j]), (0, 0.0, sigma_m**2))
 
     names = sorted(plan)
@@ -265,9 +265,6 @@ def _seen_now(
     for prn, j in satellites.items():
         (east, north, up), obliquity = directions[j], obliquities[j]
         level = math.sqrt(east * east + north * north) or 1
-        elevation = int(math.atan2(up, level) / (2 * math.pi) * TURN)
-        azimuth = int(east / level * ONE), int(north / level * ONE)
-        slant_um = klobuchar.delay_um(sky.time_ns, sky.place, elevation, *azimuth)[0]
         # The shell is about 400 km up, and the obliquity gives the path's slope.
         reach = 0.4 * math.sqrt(max(0, obliquity * obliquity - 1)) / level
         direction = int(east * ONE), int(north * ONE), int(up * ONE)
@@ -276,7 +273,7 @@ def _seen_now(
             steps_m=steps_m[j],
             gradient=(east * reach, north * reach),
             point=pierce_point(sky.place, direction) if with_points else None,
-            broadcast_m=slant_um / METRE / obliquity,
+            broadcast_m=broadcast_ionosphere_m(sky, j, klobuchar)[0],
         )
     return found
 

@@ -13,7 +13,7 @@ Latitude and longitude are degrees as ratios here, so that whole degrees are exa
 from tribar.core.compat import TYPE_CHECKING
 from tribar.core.decode.navigation import TRANSIT_NS
 from tribar.core.fixed.elementary import atan2, cos_from_sin, isqrt
-from tribar.core.fixed.units import ONE, SECOND, mul, ratio
+from tribar.core.fixed.units import ONE, SECOND, TURN, mul, ratio
 from tribar.core.fixed.vectors import Vector, horizontal_length
 from tribar.core.geodesy import Place
 from tribar.core.sbas import tables
@@ -237,7 +237,7 @@ class Grid:
     def __init__(self) -> None:
         self._masks: dict[tuple[int, int], tuple[int, list[Point]]] = {}
         self._masked: set[Point] = set()
-        self._masked_until_ns = 0
+        self._masked_until_ns = self._band_count = 0
         self._cells: dict[Point, list[tuple[Cell, list[Point]]]] = {}
         self._cell_delays: dict[Cell, CellDelays] = {}
         self._delays: dict[Point, tuple[int, int, int]] = {}
@@ -246,13 +246,23 @@ class Grid:
     def has_mask(self) -> bool:
         return bool(self._masks)
 
+    def leaves_out(self, time_ns: int, place: Place) -> bool:
+        """Whether all its masks have been heard, and none has a point near here."""
+        if time_ns > self._masked_until_ns:
+            self._merge_masks(time_ns)
+        lat, lon = [angle * 72 // TURN * 5 for angle in (place.latitude, place.longitude)]
+        reach = 10 if abs(lat) < 55 else 90  # of longitude: the points thin out toward the poles
+        near = [(lat + i, _wrapped(lon + j)) for i in (-5, 0, 5) for j in range(-reach, reach, 5)]
+        is_whole = self._masked and len({band for band, _ in self._masks}) >= self._band_count
+        return bool(is_whole) and not self._masked.intersection(near)
+
     def add_mask(self, mask: GridMask) -> bool:
         """False if the band or a point does not exist."""
         points = band_points(mask.band) if mask.band < BAND_COUNT else []
         if not points or max(mask.numbers + [0]) > len(points):
             return False
         self._masks[mask.band, mask.iodi] = mask.sent_ns, [points[n - 1] for n in mask.numbers]
-        self._masked_until_ns = 0
+        self._masked_until_ns, self._band_count = 0, mask.band_count
         held, self._before_mask = self._before_mask, {}
         for delays in held.values():
             self.add_delays(delays)

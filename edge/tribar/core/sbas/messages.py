@@ -101,7 +101,7 @@ class GridMask:
 
     def __init__(self, bits: Bits, sent_ns: int) -> None:
         self.sent_ns = sent_ns
-        self.band, self.iodi = bits.fields(18, (4, 2))
+        self.band_count, self.band, self.iodi = bits.fields(14, (4, 4, 2))
         self.numbers = bits.set_numbers(24, 201)
 
 

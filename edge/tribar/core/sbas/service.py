@@ -11,6 +11,7 @@ from tribar.core.sbas.selection import MessageSelector, MessageSet
 from tribar.core.sbas.tables import provider_name
 
 MIN_SATELLITES = 4
+OUT_OF_AREA = "outside its service area, with no ionosphere grid here"
 
 
 class GeoService(Record):
@@ -57,6 +58,7 @@ def geo_service(
             reasons[prn] = reason
         else:
             protected.append(prn)
+    is_outside = len(selected) < MIN_SATELLITES and geo.grid.leaves_out(time_ns, place)
     status = GeoStatus(
         prn=geo.prn,
         provider=provider_name(provider_id),
@@ -65,7 +67,9 @@ def geo_service(
         protected=len(protected),
         refused_blocks=geo.refused_blocks,
         position_um=geo.position_um,
-        reason=selector.unusable or _shortfall(len(protected), sorted(reasons.values())),
+        reason=OUT_OF_AREA * is_outside
+        or selector.unusable
+        or _shortfall(len(protected), sorted(reasons.values())),
     )
     return GeoService(
         prn=geo.prn,

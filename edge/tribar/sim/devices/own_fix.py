@@ -13,7 +13,7 @@ import numpy as np
 from tribar.sim import earth, ubx
 from tribar.sim.devices import models
 from tribar.sim.earth import Floats
-from tribar.sim.faults import Displaced, Fault, Tunnel
+from tribar.sim.faults import Displaced, Fault, Spoofed, Tunnel
 from tribar.sim.motion import Truth
 from tribar.sim.randomness import Wander, generator
 from tribar.sim.settings import Setup
@@ -61,6 +61,8 @@ class Navigator:
 
     def follow(self, faults: Sequence[Fault]) -> None:
         self._tunnels = [fault for fault in faults if isinstance(fault, Tunnel)]
+        self._spoofers = [fault for fault in faults if isinstance(fault, Spoofed)]
+        self._tunnels += [spoofer.jamming() for spoofer in self._spoofers]
         self._shifts = [
             f for f in faults if isinstance(f, Displaced) and f.receiver == self._number
         ]
@@ -76,7 +78,8 @@ class Navigator:
         for fault in self._shifts:
             shift_m += np.array(fault.east_north_up_m) * fault.holds(elapsed_s)
         return Solution(
-            not any(tunnel.holds(elapsed_s) for tunnel in self._tunnels),
+            any(spoofer.holds(elapsed_s) for spoofer in self._spoofers)
+            or not any(tunnel.holds(elapsed_s) for tunnel in self._tunnels),
             truth.gps_week,
             truth.gps_tow_s,
             truth.lat_deg + shift_m[1] / _METRES_A_DEGREE,

@@ -119,7 +119,8 @@ class Rig:
             for device, stream, navigator in zip(
                 self.devices, tick.streams, self._navigators, strict=True
             ):
-                device.measure(stream, navigator.solution(tick.elapsed_s, tick.truth))
+                shown = tick.false_truth or tick.truth
+                device.measure(stream, navigator.solution(tick.elapsed_s, shown))
             hurried = tick.elapsed_s < self.hurry_until_s
             patience_s = _READER_PATIENCE_S * (tick.elapsed_s < self.hurry_until_s + _CATCH_UP_S)
             steps = 1 if hurried else _STEPS_A_SECOND // setup.rate_hz

@@ -1,0 +1,1 @@
+"""Solution separation: the protection levels that need no SBAS."""

@@ -1,0 +1,1 @@
+"""Jamming and spoofing: their signs, and the one stage that weighs them."""
