@@ -15,7 +15,13 @@ from tribar.core.fix import JAMMING, SILENT, SPOOFING, Fix, ReceiverStatus
 from tribar.core.fixed.units import MILLISECOND
 from tribar.formats.calendar import iso_8601
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
-from tribar.log.events import BAR_MESSAGES, THREAT_MESSAGES, backwards_message, swapped_message
+from tribar.log.events import (
+    BAR_MESSAGES,
+    FLOWN_MESSAGE,
+    THREAT_MESSAGES,
+    backwards_message,
+    swapped_message,
+)
 from tribar.log.rows import Recorder
 from tribar.log.schema import SKIPPED
 from tribar.receivers.health import Health
@@ -217,6 +223,7 @@ class Reception:
             if fix and fix.swapped
             else self._backwards,
             "bar": BAR_MESSAGES[fix.bar.fault] if fix else "",
+            "vehicle": FLOWN_MESSAGE if fix and fix.has_flown else "",
             "slow": _SLOW.format(_LESS_WORK[self._rate_hz > 1]) * (self._pace.skipped_s > since_s),
             "lost": _LOST.format(losers) * bool(losers),
         }

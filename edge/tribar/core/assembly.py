@@ -78,6 +78,7 @@ def assemble(found: Findings, config: Config, before: "Fix | None") -> Fix:
         raim_hpl_um=raim.horizontal_um if raim else None,
         raim_vpl_um=raim.vertical_um if raim else None,
         checked=_checked_place(found, pose, (across_um or 0) + (up_um or 0)) if pose else None,
+        has_flown=found.has_flown,
         is_inconsistent=found.separation.is_inconsistent,
     )
 

@@ -182,4 +182,5 @@ class Fix(Frozen):
     threat: str = ""
     is_suspect: bool = False  # there is a sign of a false sky, though perhaps too few for an alarm
     checked: "CheckedPlace | None" = None
+    has_flown: bool = False  # though it is set to `ground`
     is_inconsistent: bool = False  # solution separation finds a fault that it cannot exclude

@@ -208,6 +208,23 @@ class FloatEstimate:
         return FloatEstimate(vector, self.covariance).widened(ph, -1 / variance)
 
 
+def unexpected_steps(
+    state: Array, covariance: Array, measurements: tuple[Array, Array, Array], of: Array
+) -> tuple[Array, Array]:
+    """For each of these states: the step that would best explain the innovations v, squared, and
+    its variance if there was none. With h as the state's column of H,
+
+        step = h' S^-1 v / h' S^-1 h          variance = 1 / h' S^-1 h
+    """
+    design, values, variances = measurements
+    s = dot(dot(design, covariance), design.T)
+    whitening: Array = np.linalg.inv(np.linalg.cholesky((s + s.T) / 2 + np.diag(variances)))
+    columns = dot(whitening, take(design, of, 1)).T
+    information = row_sums(columns * columns) + 1e-12
+    steps = dot(columns, dot(whitening, values - dot(design, state))) / information
+    return steps * steps, 1.0 / information
+
+
 def gated_update(
     state: Array, covariance: Array, design: Array, values: Array, variances: Array
 ) -> tuple[Array, Array, list[int]]:

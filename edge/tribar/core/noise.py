@@ -11,6 +11,8 @@ In a street a weak signal is often a reflected one, the more so if its carrier i
 sigmas were chosen on the stations' days and street-drive, and those of the heading on the pairs.
 """
 
+import math
+
 from tribar.core.arrays import Array, np
 from tribar.core.fixed.elementary import exp
 from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND, mul
@@ -31,6 +33,7 @@ _JUST_LOCKED_FACTOR, _UNSMOOTHED_FACTOR, _SETTLED_S = 7, 3, 100
 
 CODE_CORRELATION_S = 30  # codes this close in time share their errors, and together count as one
 IONOSPHERE_DRIFT_UM_S = 1500  # at the zenith
+IONOSPHERE_WALK_M = 0.03  # of one satellite's own part, in 30 s and without a storm
 _CARRIER_CHANGE_M, _CARRIER_THERMAL_M = 0.003, 0.0016
 _LAST_BEIDOU_2 = 418
 L5_CODE_BIAS_M = 2.5  # of a satellite: LNAV has no group delay for L5
@@ -139,9 +142,10 @@ def broadcast_walk_m2_s(prn: int) -> float:
     return walk_m2_s(0.01 if system is GALILEO else 0.02 if system is BEIDOU else 0.05)
 
 
-def local_ionosphere_m(common_m: float) -> float:
-    """Of one satellite's vertical delay about the sky's mean. A thick ionosphere is uneven."""
-    return max(1.5, min(common_m * 2 / 3, 8))
+def local_ionosphere_m(common_m: float, storm: float) -> float:
+    """Of one satellite's vertical delay about the sky's mean. A thick ionosphere is uneven, and so
+    is one that changes fast."""
+    return min(max(1.5, min(common_m * 2 / 3, 8)) * math.sqrt(math.sqrt(storm)), 30)
 
 
 def walk_m2_s(step_m: float) -> float:

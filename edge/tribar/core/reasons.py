@@ -38,6 +38,7 @@ class Findings(Record):
     swapped: tuple[int, ...]
     bar: BarCheck
     pose: "Pose | None"
+    has_flown: bool
     geoid_um: "int | None"
 
 

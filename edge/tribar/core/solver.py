@@ -15,7 +15,7 @@ from tribar.core.compat import Record
 from tribar.core.config import Config
 from tribar.core.decode.records import Epoch
 from tribar.core.decode.table import Table, tabulate
-from tribar.core.fix import FAULT, ONE_DIRECTION, RECEIVER, BarCheck, Fix
+from tribar.core.fix import FAULT, ONE_DIRECTION, RECEIVER, BarCheck, Fix, Pose
 from tribar.core.fixed.units import METRE, SECOND
 from tribar.core.fixed.vectors import Vector, length, most_central
 from tribar.core.geodesy import Place, on_earth
@@ -25,6 +25,7 @@ from tribar.core.integrity.spp import MAX_GAP_NS, Spp, solve_spp
 from tribar.core.position.between import carried_on
 from tribar.core.position.biases import BiasFilter
 from tribar.core.position.filter import Filtered, Memory, filter_epoch
+from tribar.core.position.flight import FlightWatch
 from tribar.core.position.own import OwnTrack, own_track, prefers_own_fix
 from tribar.core.position.solution import (
     Solution,
@@ -67,6 +68,7 @@ class Solver:
         self._vote, self._wiring = Vote(config.offsets_um), Wiring(config.offsets_um)
         self._attitude = AttitudeEstimator(config)
         self._direction = DirectionTest(config.offsets_um)
+        self._flight, self._is_airborne = FlightWatch(), config.airborne
         # What each step has left for the next epoch.
         self._table: Table | None = None
         self._arcs: Arcs | None = None
@@ -116,6 +118,7 @@ class Solver:
             self._fused = fuse(self._fused, trusted, vote.excluded, bar.attitude, config)
             if any(each.is_checked for each in trusted.values()):
                 self._checked = time_ns, self._fused.pose.position_um
+                self._watch_for_flight(self._fused.pose, time_ns, is_full)
         pose = self._fused and (
             self._fused.pose if trusted else self._fused.coasted(time_ns, config.coast_ns)
         )
@@ -139,6 +142,7 @@ class Solver:
             swapped=self._wiring.swapped,
             bar=bar,
             pose=pose,
+            has_flown=self._flight.has_flown,
             geoid_um=self._geoid_um(time_ns, epochs, vote),
         )
         self._fix = assembly.assemble(findings, config, None if is_full else self._fix)
@@ -186,9 +190,9 @@ class Solver:
             residuals = observed_minus_computed(table, sky, config)
             corrections = self._biases.corrections(sky, navigation.klobuchar)
             if self._memory and not is_full:
-                filtered = carried_on(self._memory, table, arcs, residuals, config.airborne)
+                filtered = carried_on(self._memory, table, arcs, residuals, self._is_airborne)
             filtered = filtered or filter_epoch(
-                self._memory, table, arcs, residuals, corrections, is_full, config.airborne
+                self._memory, table, arcs, residuals, corrections, is_full, self._is_airborne
             )
             for k, track in filtered.tracks.items():
                 snapshot, before = spp.snapshots.get(k), self._positions.raw.get(k)
@@ -209,7 +213,9 @@ class Solver:
         others = [each for each in raw.values() if each.is_checked]
         if epoch.own and epoch.own.position_um:
             others.append(own_track(epoch.own, epoch.own.position_um, raw[k], None, False).solution)
-        return cross_checked(raw[k], others, self._checked, self._config)
+        return cross_checked(
+            raw[k], others, self._checked, self._is_airborne, self._config.snapshot_only
+        )
 
     def _own_track(self, k: int, raw: Solution, epoch: Epoch) -> "OwnTrack | None":
         """If it is to stand in. It has a filter of its own, apart from that of the raw data."""
@@ -271,6 +277,13 @@ class Solver:
         if vote.geometry == FAULT:  # by metres, beside which the centimetres say nothing
             return BarCheck(attitude=check.attitude, reason=check.reason)
         return check
+
+    def _watch_for_flight(self, pose: Pose, time_ns: int, is_full: bool) -> None:
+        if is_full and pose.velocity_um_s and not self._is_airborne:
+            self._flight.update(pose.velocity_um_s, time_ns)
+            if self._flight.has_flown:
+                self._is_airborne = True
+                self._attitude.expect_banks()
 
     def _geoid_um(self, time_ns: int, epochs: dict[int, Epoch], vote: VoteResult) -> "int | None":
         owns = [epochs[k].own for k in vote.trusted]

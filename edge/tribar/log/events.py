@@ -21,6 +21,10 @@ THREAT_MESSAGES = {
     "interference. Covered antennas look the same.",
     SPOOFING: "Spoofing: the signals may be false. Do not use the position or the time.",
 }
+FLOWN_MESSAGE = (
+    "This moves like an aircraft, but is set to be a car. Choose Aircraft in Settings"
+    " (bar.vehicle), for a tighter error bound and a vertical limit."
+)
 _FASTER_THAN_REVERSE_UM_S = 12 * METRE
 
 

@@ -9,7 +9,13 @@ from tribar.core.reasons import NO_EPHEMERIDES
 from tribar.core.signals import GPS, SYSTEM_OF, satellite_name
 from tribar.errors import TribarError
 from tribar.formats.calendar import gps_moment
-from tribar.log.events import BAR_MESSAGES, THREAT_MESSAGES, backwards_message, swapped_message
+from tribar.log.events import (
+    BAR_MESSAGES,
+    FLOWN_MESSAGE,
+    THREAT_MESSAGES,
+    backwards_message,
+    swapped_message,
+)
 from tribar.offline.dating import mismatch
 from tribar.offline.inputs import Inputs
 
@@ -39,6 +45,8 @@ class Findings:
         swapped = swapped_message(fix, self._names) if fix.swapped else ""
         for message in (swapped, backwards_message(fix) or "", BAR_MESSAGES[fix.bar.fault]):
             self._say(message, message)
+        if fix.has_flown:
+            self._say(FLOWN_MESSAGE, FLOWN_MESSAGE)
         if fix.threat:
             self._say(fix.threat, f"From {_moment(fix.time_ns)}. {THREAT_MESSAGES[fix.threat]}")
         for each in fix.satellites:

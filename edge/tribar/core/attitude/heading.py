@@ -54,6 +54,9 @@ class AntennaPair:
             if is_in_line and abs(part / whole - 0.5) < abs(self.fraction - 0.5):
                 self.third, self.fraction = k, part / whole
 
+    def expect_banks(self) -> None:
+        self._roll = _BANK
+
     def is_certain(self, baseline: FloatEstimate) -> bool:
         return self._sigma(baseline) <= _MAX_SIGMA
 

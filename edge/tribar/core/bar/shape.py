@@ -73,6 +73,10 @@ class AttitudeEstimator:
         self._last = found.check
         return found
 
+    def expect_banks(self) -> None:
+        for tracker in self._trackers:
+            tracker.pair.expect_banks()
+
     def follow(self, carriers: Carriers) -> BarCheck:
         """The last check, with the attitude that its ambiguities give now."""
         if not (self._chosen and self._last.attitude):

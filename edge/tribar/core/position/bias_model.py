@@ -21,11 +21,12 @@ from tribar.core.fixed.units import METRE, ONE, SECOND, SQUARE_METRE
 from tribar.core.integrity.range_model import Sbas
 from tribar.core.kalman import gated_update
 from tribar.core.navigation.atmosphere import Klobuchar
+from tribar.core.position.adaptation import Adaptation, adapted
 from tribar.core.position.corrections import MAX_EPHEMERIS_STEP_M, zenith_ionosphere_m
 from tribar.core.ranges import Sky, broadcast_ionosphere_m
 from tribar.core.sbas.grid import Point, pierce_point
 from tribar.core.sbas.service import GeoService
-from tribar.core.signals import GPS_L5, KEYS_A_SATELLITE, QZSS_L5, SIGNALS
+from tribar.core.signals import GPS, GPS_L5, KEYS_A_SATELLITE, QZSS_L5, SIGNALS
 
 if TYPE_CHECKING:
     Name = tuple[str, int]  # the kind of state, and the PRN, key or signal that it belongs to
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 # The first states have fixed places. State 0 is always zero, and stands in for a new one.
 EAST, NORTH, UP, CODE_CLOCK, CARRIER_CLOCK = range(1, 6)
 TROPOSPHERE, COMMON_IONOSPHERE, EAST_GRADIENT, NORTH_GRADIENT, WIND_UP = range(6, 11)
-_FIXED_PLACES = 11
+_FIXED_PLACES, _OF_IONOSPHERE = 11, (COMMON_IONOSPHERE, EAST_GRADIENT, NORTH_GRADIENT)
 ORBIT, IONOSPHERE, CODE_BIAS, AMBIGUITY = "orbit", "ionosphere", "code bias", "ambiguity"
 RECEIVER_BIAS, SBAS_CLOCK = "receiver bias", "SBAS clock"
 
@@ -49,7 +50,7 @@ _LASTING_M = {
     NORTH_GRADIENT: (0.5, 0.01),
     WIND_UP: (0, 0.01),
 }
-_WALKS_M = {IONOSPHERE: 0.03, SBAS_CLOCK: 0.03}
+_SBAS_CLOCK_WALK_M = 0.03
 _RECEIVER_BIAS_M, _SBAS_CLOCK_M = 15, 2
 _CODE_BIAS_M = 0.3
 _FORGOTTEN_NS = 300 * SECOND
@@ -86,6 +87,7 @@ class BiasStates(Record):
     seen: dict[int, Seen]
     aided: "set[Name]"
     klobuchar: Klobuchar
+    adaptation: Adaptation = Adaptation()
 
     def vertical_m(self, prn: int) -> float:
         """Of a satellite's ionosphere, beyond the sky's mean."""
@@ -148,17 +150,37 @@ def step(
     clock_m = float(np.median(carrier_m - dot(design[first:end], states.values))) if held else 0.0
     values = (code_m - np.median(code_m)).tolist() + [m - clock_m for m in carrier_m.tolist()]
     variances = [measured.code_m2[j] for j in coded] + [measured.carrier_m2[j] for j in held]
-    state, covariance, outliers = gated_update(
-        states.values,
-        states.covariance,
+    measurements = (
         design,
         floats(values + [value for _, value, _ in aids]),
         floats(variances + [variance for _, _, variance in aids]),
     )
-    states = states._replace(values=state, covariance=covariance)
+    places = _adapted_places(states, sky, [columns.prn[j] for j in coded])
+    interval_s = (sky.time_ns - before.time_ns) / SECOND
+    adaptation, covariance = adapted(
+        before.adaptation, states.values, states.covariance, measurements, places, interval_s
+    )
+    state, covariance, outliers = gated_update(states.values, covariance, *measurements)
+    states = states._replace(values=state, covariance=covariance, adaptation=adaptation)
     slipped = [held[k - first] for k in outliers if first <= k < end]
     new = [j for j in carried if j in slipped or j not in held]
     return _with_ambiguities(states, sky, new, measured, clock_m) if new else states
+
+
+def _adapted_places(
+    states: BiasStates, sky: Sky, prns: list[int]
+) -> list[tuple[int, int, bool, int]]:
+    """`prns` has one for each code."""
+    return [
+        (
+            states.places[IONOSPHERE, prn],
+            states.places[ORBIT, prn],
+            prns.count(prn) > 1,
+            orbit.ephemeris.accuracy_um * (prn in GPS.prns),
+        )
+        for prn, orbit in zip(sky.orbits.columns.prns, sky.orbits.of_satellite)
+        if orbit and prn in prns
+    ]
 
 
 def _predicted(
@@ -180,14 +202,15 @@ def _predicted(
         if sky.time_ns - old.time_ns <= _FORGOTTEN_NS
         and abs(now.get(prn, old).steps_m - old.steps_m) <= MAX_EPHEMERIS_STEP_M
     }
+    storm = before.adaptation.storm
     # By name: its old place, what to add to its value, and what to add to its variance.
     plan = {
-        name: (place, 0.0, _walk_m2_s(name) * dt)
+        name: (place, 0.0, _walk_m2_s(name, storm) * dt)
         for name, place in before.places.items()
         if _lasts(name, seen, measured)
     }
     aided, aids = {name for name in before.aided if name in plan}, []
-    local_m = noise.local_ionosphere_m(float(before.values[COMMON_IONOSPHERE]))
+    local_m = noise.local_ionosphere_m(float(before.values[COMMON_IONOSPHERE]), storm)
     zenith_m = zenith_ionosphere_m(sky, klobuchar)
     for prn in sorted(now):
         orbit, ionosphere, new = (ORBIT, prn), (IONOSPHERE, prn), now[prn]
@@ -223,7 +246,8 @@ def _predicted(
 
     names = sorted(plan)
     lasting = [
-        (k, 0.0, noise.walk_m2_s(walk_m) * dt) for k, (_, walk_m) in sorted(_LASTING_M.items())
+        (k, 0.0, noise.walk_m2_s(walk_m) * dt * (storm if k in _OF_IONOSPHERE else 1))
+        for k, (_, walk_m) in sorted(_LASTING_M.items())
     ]
     fixed = [(0, 0.0, 0.0)] + [(0, 0.0, _NEW_M**2)] * CARRIER_CLOCK + lasting
     places, changes_m, variances_m2 = floats(fixed + [plan[name] for name in names]).T
@@ -249,11 +273,13 @@ def _lasts(name: "Name", seen: dict[int, Seen], measured: Measured) -> bool:
     return not (kind == RECEIVER_BIAS and measured.has_new_receivers)
 
 
-def _walk_m2_s(name: "Name") -> float:
+def _walk_m2_s(name: "Name", storm: float) -> float:
     kind, prn = name
-    return (
-        noise.broadcast_walk_m2_s(prn) if kind == ORBIT else noise.walk_m2_s(_WALKS_M.get(kind, 0))
-    )
+    if kind == ORBIT:
+        return noise.broadcast_walk_m2_s(prn)
+    if kind == IONOSPHERE:
+        return noise.walk_m2_s(noise.IONOSPHERE_WALK_M) * storm
+    return noise.walk_m2_s(_SBAS_CLOCK_WALK_M * (kind == SBAS_CLOCK))
 
 
 def _seen_now(

@@ -170,6 +170,7 @@ def _corrections(
         by_column=floats(rows).T.copy(),
         covariance=covariance,
         shifts_um=old.shifts_um,
+        storm=states.adaptation.storm,
     )
     was, now = old.delays(sky), new.delays(sky)
     new.by_column[CONSTANT] = was.carrier_m - now.carrier_m  # so that no carrier seems to move
@@ -198,7 +199,8 @@ def _position_covariance(states: BiasStates) -> tuple[Symmetric, float]:
     own = states.covariance[model.EAST : model.UP + 1, model.EAST : model.UP + 1]
     (xx, xy, xz), (_, yy, yz), (_, _, zz) = own.tolist()
     size_m2 = max(1e-12, xx + yy + zz)
-    unit = min(_OWN_SHARE, _WORST_M2 / size_m2) * SQUARE_METRE
+    share = _OWN_SHARE * max(1, states.adaptation.misfit)
+    unit = min(share, _WORST_M2 * states.adaptation.storm**0.5 / size_m2) * SQUARE_METRE
     xx, xy, xz, yy, yz, zz = [round(each * unit) for each in (xx, xy, xz, yy, yz, zz)]
     return (xx, xy, xz, yy, yz, zz), size_m2
 

@@ -37,7 +37,8 @@ class Corrections(Record):
     """`common_m` is the mean vertical ionosphere, and `zenith_m` adds to the troposphere.
 
     `covariance` is that of a position from these corrections. `shifts_um` is how far all of the
-    filter's steps together have moved each receiver's position.
+    filter's steps together have moved each receiver's position. `storm` is the factor on
+    the ionosphere's process noise.
     """
 
     time_ns: int
@@ -47,6 +48,7 @@ class Corrections(Record):
     by_column: Array
     covariance: Symmetric
     shifts_um: list[Vector]
+    storm: float = 1
 
     def delays(self, sky: Sky) -> Delays:
         orbits = sky.orbits
@@ -56,11 +58,13 @@ class Corrections(Record):
         ionosphere_m = (rows[VERTICAL] + rows[VERTICAL_RATE] * age_s + self.common_m) * slant
         troposphere_m, step_m = sky.mapping * self.zenith_m, orbits.steps_m - rows[STEPS]
         is_known = rows[IS_KNOWN] * (abs(step_m) <= MAX_EPHEMERIS_STEP_M)
-        unknown_m = slant * noise.local_ionosphere_m(self.common_m)
+        unknown_m = slant * noise.local_ionosphere_m(self.common_m, self.storm)
+        aged_m2 = (self.storm - 1) * noise.walk_m2_s(noise.IONOSPHERE_WALK_M) * age_s
         return Delays(
             code_m=troposphere_m + ionosphere_m + is_known * (rows[BIAS] - step_m),
             carrier_m=troposphere_m - ionosphere_m - orbits.steps_m + rows[CONSTANT],
-            code_m2=(1 - is_known) * (orbits.broadcast_m2 + unknown_m * unknown_m),
+            code_m2=(1 - is_known) * (orbits.broadcast_m2 + unknown_m * unknown_m)
+            + slant * slant * aged_m2,
             is_known=is_known,
         )
 

@@ -69,6 +69,7 @@ _DILUTION = 70  # n equal codes give a position with about 36 / n of their varia
 _PATIENCE_NS, _DIVERGING_S, _DECAY_NS = 5 * SECOND, 10, 60 * SECOND
 # Codes that agree to half of this on a place that is further away than this restart the filter.
 _ASTRAY_M = 100
+_MAX_CHI_SQUARE, _MISFIT_NS = 9.0, 30 * SECOND  # of one code, and of the misfit's running mean
 _FOUND_UM = 30 * METRE  # the sigma of that place, against which a faulty code stands out
 
 _COLD = Kalman([0] * 9, [[0] * k + [UNKNOWN_UM**2] for k in range(9)])
@@ -84,6 +85,7 @@ class Track(Record):
     agreed_ns      when the codes last agreed with it
     all_new_s      when it last had no unbroken carrier at all, as under a bridge
     coded_um2      the position's variance after the last codes
+    misfit         the running mean of its codes' squared residuals, over their variances
     shift_um       the part of the corrections' shifts that it has made
     """
 
@@ -104,6 +106,7 @@ class Track(Record):
     reckoned: "Estimate | None" = None
     divergence_um2_s: int = 0
     coded_um2: int = 0
+    misfit: float = 0
 
     def has_position(self) -> bool:
         return self.is_started and len(self.used) >= _MIN_SATELLITES
@@ -178,7 +181,9 @@ def filter_epoch(
         [earlier[k].time_ns / SECOND if t.is_started else 0 for k, t in enumerate(tracks)]
     )
     is_held = residuals.has_carrier * had_carrier * is_sound * (arcs.since_s <= last_s)
-    kalmans, is_held = carrier_update(kalmans, intervals_s, residuals, design, change_m, is_held)
+    kalmans, is_held = carrier_update(
+        kalmans, intervals_s, residuals, design, change_m, is_held, corrections.storm
+    )
     ways_um = [horizontal_length(kalman.vector(DISPLACEMENT)) for kalman in kalmans]
     tracks = [_reckoned(*each) for each in zip(tracks, kalmans, drifts, has_dopplers)]
     new_since_s = is_held * since_s + (1.0 - is_held) * now_s
@@ -351,6 +356,8 @@ def _code_update(
         misplaced = columns.whole_satellites(
             (1 - is_used) * (abs(fit.residuals) > _LONGEST_REFLECTION_M)
         )
+    squares = np.minimum(fit.residuals * fit.residuals * weights, _MAX_CHI_SQUARE)
+    misfits = (row_sums(squares) / np.maximum(row_sums(in_fit), 1.0)).tolist()
     after = []
     for k, (track, kalman, own) in enumerate(zip(tracks, kalmans, owns)):
         if innovation := fit.measurement(k, shares[k]):
@@ -359,6 +366,7 @@ def _code_update(
         if own and is_believed[k] and track.is_started:
             distance_um2 = min(own.squared_offset_um2(0), UNKNOWN_UM**2)
             divergence_um2_s = max(divergence_um2_s, distance_um2 // _DIVERGING_S)
+        gain = min(1, track.interval_ns / _MISFIT_NS) if used[k] else 0
         after.append(
             track._replace(
                 kalman=kalman,
@@ -371,6 +379,7 @@ def _code_update(
                 is_astray=len(astray[k] - used[k]) >= CHECKING_REDUNDANCY,
                 agreed_ns=track.agreed_ns if own else track.time_ns,
                 divergence_um2_s=divergence_um2_s,
+                misfit=track.misfit + gain * (misfits[k] - track.misfit),
                 coded_um2=size_um2 if used[k] else track.coded_um2,
             )
         )

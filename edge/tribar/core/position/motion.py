@@ -125,6 +125,7 @@ def carrier_update(
     design: Design,
     change_m: Array,
     is_held: Array,
+    storm: float,
 ) -> tuple[list[Kalman], Array]:
     """Also returns the mask of the carriers that fit, and so have not slipped."""
     if not total(is_held):
@@ -133,7 +134,7 @@ def carrier_update(
     dt = column(intervals_s) if min(intervals_s) < max(intervals_s) else intervals_s[0]
     own_m2 = noise.carrier_change_m2(residuals.cn0_factor)
     ionosphere_m = sky.obliquity * (dt * (noise.IONOSPHERE_DRIFT_UM_S / METRE))
-    ionosphere_m2 = ionosphere_m * ionosphere_m
+    ionosphere_m2 = ionosphere_m * ionosphere_m * storm
     variance_m2, in_fit = own_m2 + ionosphere_m2, is_held
     if columns.has_second_bands:
         # The ionosphere-free combination takes the second band's column, and the first drops out.

@@ -7,7 +7,6 @@ last checked position. One contradiction by six sigma refuses it.
 """
 
 from tribar.core.compat import Record
-from tribar.core.config import Config
 from tribar.core.fix import GPS, SBAS_OPEN
 from tribar.core.fixed.elementary import isqrt
 from tribar.core.fixed.units import METRE, ONE, SECOND
@@ -87,7 +86,10 @@ def snapshot_solution(track: Track, snapshot: "Snapshot | None") -> Solution:
 def filtered_solution(
     track: Track, snapshot: "Snapshot | None", shared: Symmetric, before: "Solution | None"
 ) -> Solution:
-    """`shared` is the covariance that the range biases leave."""
+    """`shared` is the covariance that the range biases leave.
+
+    Codes that fit worse than their variances say make the error that much larger.
+    """
     if not track.has_position():
         return Solution(time_ns=track.time_ns, place=track.place, is_checked=False)
     place, estimate = track.place, track.kalman.estimate(POSITION)
@@ -95,7 +97,7 @@ def filtered_solution(
     is_doubted = snapshot and track.is_checked and not _has_spares(snapshot)
     if unfiltered and is_doubted and _contradict(unfiltered, estimate):
         snapshot = unfiltered = None
-    motion, interval_ns = None, 0
+    motion, interval_ns, error = None, 0, matrix_add(estimate.covariance, shared)
     if before and before.estimate and track.reckoned:
         start_um = place.offset_of(before.place.point_at(before.estimate.offset_um))
         motion = Estimate(subtract(track.reckoned.offset_um, start_um), track.reckoned.covariance)
@@ -107,7 +109,7 @@ def filtered_solution(
         estimate=estimate,
         unfiltered=unfiltered,
         snapshot=snapshot,
-        error=matrix_add(estimate.covariance, shared),
+        error=matrix_scale(error, int(100 * track.misfit), 100) if track.misfit > 1 else error,
         velocity_um_s=track.velocity_um_s,
         motion=motion,
         interval_ns=interval_ns,
@@ -122,7 +124,8 @@ def cross_checked(
     solution: Solution,
     others: list[Solution],
     last_checked: "tuple[int, Vector] | None",
-    config: Config,
+    airborne: bool,
+    snapshot_only: bool,
 ) -> Solution:
     """One that does not check itself. `others` do, or are own fixes."""
     place, snapshot = solution.place, solution.snapshot
@@ -137,10 +140,10 @@ def cross_checked(
         )
     found = Estimate(solution.estimate.offset_um, solution.error)
     height_um = Place(place.point_at(found.offset_um)).height_um
-    highest_um = _HIGHEST_FLIGHT_UM if config.airborne else _HIGHEST_ROAD_UM
+    highest_um = _HIGHEST_FLIGHT_UM if airborne else _HIGHEST_ROAD_UM
     if not _LOWEST_UM < height_um < highest_um or any(_contradict(found, each) for each in checks):
         return Solution(time_ns=solution.time_ns, place=place, is_checked=False, is_refused=True)
-    is_alone = not (others or config.snapshot_only)
+    is_alone = not (others or snapshot_only)
     if is_alone and snapshot and snapshot.levels and len(snapshot.used) == UNKNOWNS:
         # SBAS vouches for the satellites, but not for a reflection or a damaged file.
         return solution._replace(mode=SBAS_OPEN, snapshot=snapshot._replace(levels=None))
