@@ -88,15 +88,15 @@ def smoothed_code_m2(elevation_factor: Array, cn0_factor: "Array | float", age_s
 def code_bounds_m2(
     elevation_factor: Array, cn0_factor: "Array | float", age_s: Array
 ) -> tuple[Array, Array]:
-    """The bounding model in two parts: a band's own noise, and the detour by way of a wall.
+    """The bounding model in two parts: a band's own noise, and a street's reflections.
 
-    The detour is the same on both bands, so their combination does not amplify it.
+    Their tails come from detours by way of a wall. Those are the same on both bands, so that the
+    bands' combination does not amplify them. The worst have a carrier that is lost or just locked.
     """
     youth = np.maximum(1 - age_s / _SETTLED_S, 0.0)
-    tails = _STREET_TAIL_FACTOR * (1 + (_JUST_LOCKED_FACTOR - 1) * youth) - 1
-    detour_m2 = (_STREET_UM / METRE) ** 2 * cn0_factor * tails
-    detour_m2 = detour_m2 * (1 + (_UNSMOOTHED_FACTOR - 1) * youth)
-    return smoothed_code_m2(elevation_factor, cn0_factor, age_s), detour_m2
+    street_m2 = _STREET_TAIL_FACTOR * (_STREET_UM / METRE) ** 2 * cn0_factor
+    unsettled = 1 + (_JUST_LOCKED_FACTOR * _UNSMOOTHED_FACTOR - 1) * youth * youth
+    return smoothed_code_m2(elevation_factor, 0.0, age_s), street_m2 * unsettled
 
 
 def code_m2(mapping: Array, cn0_factor: Array, has_carrier: Array) -> Array:

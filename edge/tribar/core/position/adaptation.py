@@ -20,7 +20,7 @@ _STEP_CHI_SQUARE, _MAX_ROUNDS = 9, 3
 # Seven in ten squared normal errors are under 1.1. A slip or a reflection does not move that rank.
 _RANK, _RANK_CHI_SQUARE = 0.7, 1.1
 _FASTEST_FALL, _FASTEST_RISE, _MAX_STORM = 0.8, 3.0, 1e4  # factors in a minute
-# The orbits' walks are generous: the stations' days of 2016 to 2024 give a mean w^2 of 0.09 to 0.14.
+# The orbits' walks are generous: the days of 2016 to 2024 give a mean w^2 of 0.09 to 0.14.
 _USUAL_ORBIT_CHI_SQUARE, _MAX_CHI_SQUARE = 0.13, 4.0
 _FIRST_MEAN_S, _LONGEST_MEAN_S = 600, 3 * 3600
 _BEST_URA_UM, _MAX_URA_FACTOR = 2_400_000, 4

@@ -29,8 +29,8 @@ from tribar.core.separation.subsets import Risks, Satellites, Subsets, subsets
 from tribar.core.signals import GALILEO, GPS, GPS_L5, SYSTEM_OF
 from tribar.core.slips import Arcs
 
-# For any one epoch, split evenly. The false alarms are those of the algorithm's description.
-RISKS = Risks(horizontal=5e-8, vertical=5e-8, false_horizontal=9e-8, false_vertical=3.9e-6)
+# For any one epoch. The totals are those of the algorithm's description, but split evenly.
+RISKS = Risks(horizontal=5e-8, vertical=5e-8, false_horizontal=2e-6, false_vertical=2e-6)
 _EXCLUSION_SHARE = 0.1  # of the risk, for all exclusions together
 # The priors of a fault of the whole system, and of one satellite.
 _PRIORS = ((GPS, 1e-8, 1e-5), (GALILEO, 2e-4, 3e-5))
