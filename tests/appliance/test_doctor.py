@@ -19,7 +19,7 @@ def doctor(*arguments):
         ((Geo(),), "ok", "PRN 136 bounds the error"),
         ((), "FIX", "toward the equator"),
         ((Geo(test_mode=True),), "FIX", "test mode"),
-        ((Geo(grid_centre_deg=(20, 80)),), "wait", "service area"),
+        ((Geo(grid_centre_deg=(20, 80)),), "ok", "outside its service area"),
     ],
     ids=["sound", "no GEO", "test mode", "outside the area"],
 )

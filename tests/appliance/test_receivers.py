@@ -90,9 +90,10 @@ def troubled(tmp_path_factory):
     turns = cycle(["sound", "lost run", "sound", "sound", "sound", "length", "sound", "sound"])
 
     def damage(data):
-        turn = next(turns) if data.startswith(b"\xb5\x62\x02\x15") else "sound"
+        flags, sync, rest = data.partition(b"\xb5\x62\x02\x15")
+        data, turn = sync + rest, next(turns) if sync else "sound"
         damaged = {"lost run": data[:40] + data[48:], "length": data[:5] + b"\x7f" + data[6:]}
-        return damaged.get(turn, data)
+        return flags + damaged.get(turn, data)
 
     with (
         rig(folder, M8T, M8T, "ZED-F9P", "NEO-M8N", faults=faults) as receivers,

@@ -106,7 +106,7 @@ def test_a_live_run_with_faults_replays_to_the_same_fixes(faulty_log):
 
 
 def test_the_log_holds_settings_solutions_and_events_in_one_file(faulty_log):
-    assert query(faulty_log, "PRAGMA user_version") == [{"user_version": 3}]
+    assert query(faulty_log, "PRAGMA user_version") == [{"user_version": 4}]
     assert sorted(path.name for path in faulty_log.parent.glob("*.sqlite*")) == [faulty_log.name]
     assert query(faulty_log, "SELECT value FROM settings WHERE key = 'solver.mask_deg'") == [
         {"value": "5"}

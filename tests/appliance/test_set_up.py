@@ -19,6 +19,7 @@ from tribar.sim.devices.models import MODELS, UART1, UART2, USB
 
 LEA, M8T, F9P, F10T = (MODELS[name] for name in ("LEA-6T", "NEO-M8T", "ZED-F9P", "NEO-F10T"))
 RAW_OUTPUTS = {models.NAV_PVT, models.RXM_RAWX, models.RXM_SFRBX}
+NAV_STATUS, SEC_SIG = 0x0103, 0x2709
 
 
 def name_of(value):
@@ -79,7 +80,8 @@ def test_every_other_message_is_stopped(model):
     bench = Bench(replace(model, baud=115_200), 5, sky_hz=10, left_as="every message")
     bench.set_up(then_s=3)
     data = bench.wait(3)
-    assert {kind for kind, _ in ubx.split_packets(data)[0]} == RAW_OUTPUTS
+    flags = {NAV_STATUS, SEC_SIG} if model.has_keys else {NAV_STATUS}
+    assert {kind for kind, _ in ubx.split_packets(data)[0]} == RAW_OUTPUTS | flags
     assert b"$GP" not in data
     assert not bench.device.port.protocols & models.RTCM_OUT
 

@@ -8,7 +8,8 @@ from tribar.formats.fields import FIX_FIELDS, is_well_formed, satellite_fields
 def test_the_fields_of_a_fix_from_every_system():
     fields = made_up_fields()
     assert (list(fields), is_well_formed(fields)) == (list(FIX_FIELDS), True)
-    assert list(fields.values())[-4:] == [0.49, 0.784, "gps galileo beidou qzss", "fused"]
+    assert list(fields.values())[31:35] == [0.49, 0.784, "gps galileo beidou qzss", "fused"]
+    assert list(fields)[35:] == ["raim_hpl_m", "raim_vpl_m", "threat", "roll_deg", "roll_sigma_deg"]
     assert (fields["heading_deg"], fields["heading_sigma_deg"]) == (0, 0.5)
     assert (fields["pitch_deg"], fields["pitch_sigma_deg"]) == (None, None)
 

@@ -36,6 +36,11 @@ def test_so_do_ten_epochs_a_second_with_faults(tmp_path):
     assert len(modes_of_same_fixes([tmp_path / f"{name}.ubx" for name in BAR])) > 250
 
 
-@pytest.mark.parametrize("name", ["skytraq-dgps.log", "ublox-neo-m8n.log", "ublox-neo-m8t.log"])
+@pytest.mark.parametrize("name", ["skytraq-dgps.log", "ublox-neo-m8n.log"])
 def test_so_do_the_receivers_own_fixes(name):
     assert modes_of_same_fixes([recording(f"nmea/{name}")] * 3).count("receiver") > 20
+
+
+def test_so_do_own_fixes_beside_carriers_from_one_direction():
+    """Three copies of one receiver's carriers are those of a spoofer."""
+    assert set(modes_of_same_fixes([recording("nmea/ublox-neo-m8t.log")] * 3)) == {"none"}

@@ -205,12 +205,12 @@ def test_wrong_whole_cycles_do_not_read_as_a_moved_antenna(receiver):
 
 @pytest.mark.parametrize("start_s", [0, 90])
 def test_signals_from_one_direction_cost_the_levels_within_5_s(start_s):
-    run = Simulated(Setup(duration_s=130, faults=(Reradiated(start_s, 110),)))
+    run = Simulated(Setup(duration_s=170, faults=(Reradiated(start_s, 110),)))
     first_s = next(row["elapsed_s"] for row in run.rows if row["satellites"] >= 6)
     rows = run.between(max(start_s, first_s) + 5, 110)
     found = {(row["bar_fault"], row["hpl_m"], row["heading_deg"], said_of(row)) for row in rows}
     assert found == {("one-direction", None, None, "do-not-use")}
-    assert run.values("mode", 125) == {"sbas"}
+    assert run.values("mode", 165) == {"sbas"}  # after a cold start, since nothing is kept
 
 
 def test_the_search_finds_the_same_in_blocks_of_any_size():

@@ -27,6 +27,8 @@ def test_a_station_without_sbas(name, bands, hours, limits_m):
     assert np.less_equal(errors.rms_m(), limits_m).all(), errors.rms_m()
     assert min(errors.within_accuracy()) >= 0.95
     assert np.median(errors.accuracy_h_m) <= 0.8
+    assert 0 < errors.over_raim_levels() < 0.3
+    assert {row["threat"] for row in errors.rows} == {""}
     assert {row["systems"] for row in errors.rows} == {"gps galileo beidou"}
 
 
@@ -42,6 +44,7 @@ def test_minutes_10_to_20_after_twelve_cold_starts(name, limits_m):
 def test_minutes_10_to_15_of_a_station_at_1_hz():
     errors = OTHERS["station-tlse"].errors(solved("station-tlse")).between(600)
     assert np.less_equal(errors.rms_m(), (0.14, 0.76)).all(), errors.rms_m()
+    assert np.median(errors.accuracy_h_m) <= 1.2 * 0.82
 
 
 def test_a_drive_from_its_first_epoch():

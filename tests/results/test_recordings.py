@@ -74,10 +74,12 @@ def test_the_faults_hardly_move_the_track():
 
 def test_a_provider_outside_its_area_changes_no_position():
     path = recording("ublox/msas-out-of-area.ubx")
+    runs = list(solve(path)), list(solve(path, settings={"sbas.prn": []}))
     heard, deaf = (
         [(row["mode"], row["lat_deg"], row["lon_deg"], row["height_m"]) for row in rows]
-        for rows in (solve(path), solve(path, settings={"sbas.prn": []}))
+        for rows in runs
     )
+    assert np.mean(["outside its service area" in row["reason"] for row in runs[0][300:]]) > 0.99
     assert sum(mode == "gps" for mode, *_ in heard) > 2000
     assert heard == deaf
 

@@ -35,6 +35,8 @@ def test_the_position_holds_and_its_accuracy_is_honest(name):
     assert np.mean([row["lat_deg"] is not None for row in rows]) >= 0.99
     assert np.greater_equal(errors.within_accuracy(), (0.95, 0.87)).all()
     assert np.median(errors.accuracy_h_m) <= 2 * spread_m[1]
+    assert 0 < errors.over_raim_levels() < 0.1
+    assert not any(row["threat"] == "spoofing" for row in rows)
 
 
 def test_two_poorer_receivers_do_not_outvote_the_good_one():

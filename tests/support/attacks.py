@@ -1,17 +1,23 @@
-"""Simulated attacks, with the receivers' own fixes in their streams, and what came of each."""
+"""A real attack, and simulated ones with the receivers' own fixes, and what came of each."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tests.support.earth import enu_m, position_m
+from tests.support.needs import recording
+from tribar.core.config import Config
 from tribar.core.engine import Engine
+from tribar.formats.calendar import iso_8601
 from tribar.formats.fields import fix_fields, is_usable
+from tribar.offline import feed
+from tribar.offline.inputs import sort_inputs
 from tribar.settings.derived import engine_config
 from tribar.settings.table import with_defaults
 from tribar.sim import Displaced, Setup, Spoofed, simulate, ubx
 from tribar.sim.devices.own_fix import Navigator, nav_pvt
 
+SPOOFED = [("10:31:30", "10:34"), ("10:41", "11:00")]  # in jammertest, UTC; model-labelled
 AFTER_S = 180
 BOTH = {"systems": ("gps", "galileo")}
 _BEFORE_NEW_EPHEMERIDES_S = 302_400 - 250
@@ -118,3 +124,20 @@ def outcome(name, with_own_fixes=True, **changes):
     attack = ATTACKS[name]
     setup = attack.setup(**changes)
     return Outcome(setup, attacked_ticks(setup, attack.codes_only, with_own_fixes))
+
+
+def jammertest(switched_on_utc=""):
+    engine, rows = Engine(Config(((0, 0, 0),))), []
+    for epoch in feed.contents(
+        sort_inputs([recording("jammertest/bleik.ubx.xz")], [], []).receivers[0]
+    ):
+        if iso_8601(epoch.tag_ns, 18)[11:] >= switched_on_utc:
+            engine.add_epoch(0, epoch)
+            rows += [fix_fields(fix, "a") for fix in engine.fixes()]
+    assert not engine.failure
+    return rows
+
+
+def share_in(rows, spans, threat):
+    inside = [row for row in rows if any(a <= row["utc"][11:] < b for a, b in spans)]
+    return np.mean([row["threat"] == threat for row in inside])

@@ -106,6 +106,9 @@ class Simulated:
             if row["mode"] == "sbas":
                 assert np.hypot(*row["error_m"][:2]) < row["hpl_m"], row
                 assert abs(row["error_m"][2]) < row["vpl_m"], row
+            if row["raim_hpl_m"] is not None:
+                assert np.hypot(*row["error_m"][:2]) < row["raim_hpl_m"], row
+                assert abs(row["error_m"][2]) < row["raim_vpl_m"], row
             self.rows.append(row)
 
     def between(self, start_s, end_s=np.inf):

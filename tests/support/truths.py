@@ -38,9 +38,11 @@ class Recording:
         """Of its first receiver."""
         return feed.contents(sort_inputs(self.files(), [], []).receivers[0])
 
-    def solve_epochs(self, epochs):
+    def solve_epochs(self, epochs, bands=2):
         """From cold, with the recording's navigation files."""
-        engine = Engine(Config(((0, 0, 0),)), feed.aiding(sort_inputs(self.files(), [], [])))
+        engine = Engine(
+            Config(((0, 0, 0),), bands=bands), feed.aiding(sort_inputs(self.files(), [], []))
+        )
         for epoch in epochs:
             engine.add_epoch(0, epoch)
             yield from (fix_fields(fix, ["rx1"]) for fix in engine.fixes())
@@ -74,6 +76,16 @@ class Errors:
 
     def median_and_95_m(self):
         return tuple(np.percentile(self.across_m, (50, 95)))
+
+    def raim_levels_m(self):
+        """Horizontal and vertical, and infinite where there are none."""
+        keys = "raim_hpl_m", "raim_vpl_m"
+        return [np.array([row[key] or np.inf for row in self.rows]) for key in keys]
+
+    def over_raim_levels(self):
+        """The largest error over its level."""
+        across_m, up_m = self.raim_levels_m()
+        return max((self.across_m / across_m).max(), (self.up_m / up_m).max())
 
     def within_accuracy(self):
         return np.mean(self.across_m <= self.accuracy_h_m), np.mean(self.up_m <= self.accuracy_v_m)

@@ -13,7 +13,6 @@ from tribar.appliance.status import status_file
 from tribar.appliance.stick_status import read_stick
 from tribar.appliance.verdict import verdict
 from tribar.errors import SettingError, TribarError, cause
-from tribar.formats.fields import tightest_levels
 from tribar_web import access, changes, diagnostics, downloads, guide, logs, marks, reports, update
 from tribar_web.guard import Pin, require_own_name, restricted
 from tribar_web.site import Site
@@ -42,9 +41,6 @@ def create_app(site: Site) -> Flask:
             "version": __version__,
             "verdict": word,
             "verdict_reason": reason,
-            "bound": levels._asdict()
-            if (levels := tightest_levels(current["fix"] or {}))
-            else None,
             "steps_to_bound": checklist(current),
             "stick": read_stick(status_file(site.settings)),
             "demo_faults": list(site.demo.faults.items()) if site.demo else None,

@@ -141,7 +141,7 @@ def _shortfall(status: Status) -> str:
             return "the estimated accuracy is worse than its limit"
         if not tightest_levels(fix):
             return f"no error bound ({awaited(status)})"
-        why = f" ({awaited(status)})" if fix["hpl_m"] is None else ""
+        why = f" ({awaited(status)})" if fix["mode"] != "sbas" else ""
         return f"the error bound is wider than the alert limit{why}"
     if missing := [receiver["name"] for receiver in receivers if receiver["state"] != "used"]:
         return f"working without {', '.join(missing)}"

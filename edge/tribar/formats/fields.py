@@ -155,10 +155,11 @@ class Levels(NamedTuple):
 
 def tightest_levels(fix: FixRow) -> Levels | None:
     """Each bound holds on each axis by itself. The verdict, the page and GDL 90 go by these."""
-    pairs = {"sbas": ("hpl_m", "vpl_m"), "raim": ("raim_hpl_m", "raim_vpl_m")}
-    given = [
-        Levels(fix[h], fix[v], name) for name, (h, v) in pairs.items() if fix.get(h) is not None
-    ]
+    given = []
+    if fix["mode"] == SBAS and fix["hpl_m"] is not None:
+        given.append(Levels(fix["hpl_m"], fix["vpl_m"], "sbas"))
+    if fix.get("raim_hpl_m") is not None:
+        given.append(Levels(fix["raim_hpl_m"], fix["raim_vpl_m"], "raim"))
     if not given:
         return None
     across, up = (

@@ -130,5 +130,5 @@ def _of_prns(prns: Collection[int] | None, heard_prns: Collection[int]) -> str:
     if prns is None or any(prn in heard_prns for prn in prns):
         return ""
     if not prns:
-        return "Without SBAS the error bound needs two bands to be tight, and no operation is met."
+        return "Without SBAS there is no error bound but RAIM's, which needs two bands to be tight."
     return "Tribar is using none of these now. Unless one is in view, SBAS gives no error bound."

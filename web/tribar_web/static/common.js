@@ -82,3 +82,10 @@ choice("units", false, (on) => {
 choice("theme", matchMedia("(prefers-color-scheme: dark)").matches, (on) => {
   document.documentElement.classList.toggle("dark", on);
 });
+
+// On each axis the tighter of the two bounds, as the verdict takes them.
+export function tightestLevels({ hpl_m, vpl_m, raim_hpl_m, raim_vpl_m }) {
+  if (raim_hpl_m == null) return { hpl_m, vpl_m, source: hpl_m == null ? null : "sbas" };
+  const wins = (hpl_m <= raim_hpl_m && hpl_m != null) + (vpl_m <= raim_vpl_m && vpl_m != null);
+  return { hpl_m: Math.min(hpl_m ?? Infinity, raim_hpl_m), vpl_m: Math.min(vpl_m ?? Infinity, raim_vpl_m), source: ["raim", "both", "sbas"][wins] };
+}

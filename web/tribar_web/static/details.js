@@ -1,6 +1,6 @@
 // Below the first screen: warnings, start-up, the last minutes, satellites, board and events.
 
-import { element, make, progress, show, SYSTEMS, unit } from "./common.js";
+import { element, make, progress, show, SYSTEMS, tightestLevels, unit } from "./common.js";
 import { drawOverTime, drawSky, drawTrack } from "./plots.js";
 
 export const HISTORY_S = 300;
@@ -80,8 +80,7 @@ export function showDetails(status) {
 }
 
 export function showHistory(logged) {
-  const tighter = (one, other) => (one == null ? other : Math.min(one, other ?? one));
-  const fixes = logged.map((fix) => ({ ...fix, hpl_m: tighter(fix.hpl_m, fix.raim_hpl_m), vpl_m: tighter(fix.vpl_m, fix.raim_vpl_m) }));
+  const fixes = logged.map((fix) => ({ ...fix, ...tightestLevels(fix) }));
   const nowS = fixes.length && secondsOf(fixes[fixes.length - 1]);
   // A null after each gap, so that no line is drawn across what is not known.
   const spaced = fixes.flatMap((fix, k) => (k && secondsOf(fix) - secondsOf(fixes[k - 1]) > 5 ? [null, fix] : [fix]));

@@ -1,6 +1,6 @@
 // The first screen: verdict, accuracy, position, error bounds and the bar.
 
-import { aviation, element, make, measure, show, SYSTEMS, unit } from "./common.js";
+import { aviation, element, make, measure, show, SYSTEMS, tightestLevels, unit } from "./common.js";
 
 const WORDS = { good: "Good", degraded: "Degraded", "do-not-use": "Do not use", unknown: "Unknown" };
 const MODES = {
@@ -88,8 +88,9 @@ export function showGlance(status) {
   show(element("speed"), measure(fix.speed_mps, "speed", fix.speed_mps < 2.7 ? 1 : 0));
   showAttitude(fix, status.receivers);
   for (const value of document.querySelectorAll("dd, #accuracy")) value.classList.toggle("unknown", value.textContent === "–");
-  show(element("mode"), BOUNDS[status.bound?.source] ?? MODES[fix.mode] ?? "");
-  showLevel("hpl", status.bound?.horizontal_m, status.alert_limits?.horizontal_m);
-  showLevel("vpl", status.bound?.vertical_m, status.alert_limits?.vertical_m);
+  const bound = tightestLevels(fix);
+  show(element("mode"), BOUNDS[bound.source] ?? MODES[fix.mode] ?? "");
+  showLevel("hpl", bound.hpl_m, status.alert_limits?.horizontal_m);
+  showLevel("vpl", bound.vpl_m, status.alert_limits?.vertical_m);
   showBar(fix, status.receivers);
 }

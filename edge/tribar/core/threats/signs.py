@@ -34,8 +34,8 @@ class Weakening:
     def update(self, fix: Fix, now_ns: int, is_warned: bool, may_learn: bool) -> bool:
         """`is_warned`: a receiver says that it is jammed, so that a smaller drop will do."""
         now_dbhz = {k: each.cn0_dbhz for k, each in enumerate(fix.receivers) if each.cn0_dbhz}
-        if not now_dbhz:
-            return self._alarm.is_raised
+        if not now_dbhz or max(each.tracked for each in fix.receivers) < _ENOUGH:  # as in a garage
+            return self._alarm.update(None, now_ns)
         earlier = [(self._usual.setdefault(k, []), dbhz) for k, dbhz in now_dbhz.items()]
         drops_db = [sorted(u)[len(u) // 2] - dbhz for u, dbhz in earlier if len(u) >= _MIN_SECONDS]
         limit_db = _RECOVERED_DB if is_warned or self._alarm.is_raised else _DROP_DB
@@ -92,6 +92,8 @@ class Contradiction:
 
     def hear(self, ephemeris: Ephemeris) -> None:
         old = self._believed.get(ephemeris.prn)
+        if not ephemeris.plausible():
+            return
         if old and old.elements != ephemeris.elements and agree(old, ephemeris) is False:
             self._conflicts.add(ephemeris.prn)
         else:
