@@ -6,9 +6,9 @@ They come from the same helpers as the tests. Each section takes a processor.
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks import heading, integrity, positions, set_up, simulated, smoothing, under_way
+from benchmarks import heading, integrity, positions, set_up, simulated, smoothing, trust, under_way
 
-MODULES = positions, integrity, heading, smoothing, simulated, set_up, under_way
+MODULES = positions, integrity, trust, heading, smoothing, simulated, set_up, under_way
 SECTIONS = {each.__name__: each for module in MODULES for each in module.SECTIONS}
 
 

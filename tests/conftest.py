@@ -1,16 +1,19 @@
 import pytest
 
 from tests.support.runs import BAR
+from tests.support.sharing import FOLDER_VARIABLE
 from tribar.sim import Setup, write_files
 
 pytest.register_assert_rewrite("tests.support.commands")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _apart_from_the_host(tmp_path_factory):
+def _apart_from_the_host(tmp_path_factory, worker_id):
     """No test touches the user's last good settings, or the systemd that started the tests."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_STATE_HOME", str(tmp_path_factory.mktemp("state")))
+        own = tmp_path_factory.getbasetemp()
+        patch.setenv(FOLDER_VARIABLE, str(own if worker_id == "master" else own.parent))
         patch.setenv("GPIOZERO_PIN_FACTORY", "mock")
         patch.delenv("STATE_DIRECTORY", raising=False)
         patch.delenv("NOTIFY_SOCKET", raising=False)

@@ -29,12 +29,15 @@ from tests.support.device import (
     status_once,
     warning,
 )
+from tests.support.pages import write_status
 from tribar.appliance import board, panel
+from tribar.appliance.status import read_status
 from tribar.appliance.stick_status import DONE, FAILED, StickStatus
 from tribar.settings.table import with_defaults
 
 GREEN, YELLOW, RED, BUTTON, BUZZER = 17, 27, 22, 23, 24
 SIMULATED_START_UNIX_S = 1_767_780_782  # 2026-01-07T10:13:02Z
+NO_PINS = with_defaults({"gpio.led_pins": [], "gpio.button_pin": 0, "gpio.buzzer_pin": 0})
 WITHOUT_GPIOZERO = "import sys; sys.modules['gpiozero'] = None; from tribar.cli import main; main()"
 
 
@@ -89,6 +92,18 @@ def test_the_leds_tell_the_states_apart(tmp_path, pins):
             receivers.sockets[0].unplug()
             wait_for(lambda: flashes(pins) == (0, 1, 3))  # a fault
             assert any(each.state for each in pins.pin(BUZZER).states)
+
+
+@pytest.mark.parametrize(("threat", "count"), [("jamming", 2), ("spoofing", 5)])
+def test_each_threat_has_its_own_red_flashes_and_its_own_sound(tmp_path, threat, count):
+    write_status(tmp_path, {"threat": threat}, board={"copying": False}, stick=None)
+    status, lights = read_status(tmp_path / "status.json"), panel.Panel(NO_PINS, print, print)
+    lights._leds, lights._buzzer = [MagicMock() for _ in range(3)], MagicMock()
+    for _ in range(2):
+        lights.show(status | {"stick": None})
+    assert lights._leds[2].blink.call_args.args[2] == count
+    assert [call.args[2] for call in lights._buzzer.beep.call_args_list] == [count]
+    assert not lights._leds[0].blink.called
 
 
 def test_a_stalled_loop_darkens_the_leds_and_starves_the_watchdog(tmp_path, pins, monkeypatch):

@@ -92,12 +92,10 @@ def test_a_voted_out_antenna_drags_nothing_back_and_leaves_the_track_usable(tmp_
     assert is_usable(after.rows[-1])
 
 
-def test_spoofed_fixes_stay_as_they_are_and_unusable(tmp_path):
-    before, after = simulated_errors(Setup(duration_s=120, faults=(Reradiated(80),)), tmp_path)
-    spoofed = [k for k, row in enumerate(after.rows) if row["bar_fault"] == "one-direction"]
-    assert len(spoofed) > 10
-    assert places(after.rows[k] for k in spoofed) == places(before.rows[k] for k in spoofed)
-    assert not any(is_usable(after.rows[k]) for k in spoofed)
+def test_spoofed_fixes_gain_no_position(tmp_path):
+    _, after = simulated_errors(Setup(duration_s=120, faults=(Reradiated(80),)), tmp_path)
+    assert 80 <= after.rows[-1]["gps_tow_s"] - Setup().gps_tow_s + 1 <= 82
+    assert after.across_m.max() < 1
 
 
 @pytest.mark.parametrize("later_s", [60, 3600, -3600])

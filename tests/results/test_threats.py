@@ -41,7 +41,7 @@ def test_a_real_attack_is_named_and_the_true_sky_comes_back_whole():
 
 def test_after_a_start_under_the_real_spoofer_the_true_sky_wins():
     """One receiver cannot tell that sky from a true one, but BeiDou comes back with the truth."""
-    rows = jammertest("10:52")
+    rows = jammertest("10:57")
     last = [row for row in rows if row["utc"][11:] >= "11:03"]
     assert {row["threat"] for row in last} == {""}
     assert min(row["satellites"] for row in last) >= 25
@@ -66,10 +66,10 @@ def test_one_receiver_names_an_attack_that_begins_under_way(name):
 
 def test_a_spoofed_fix_reaches_no_app_no_track_and_no_clock(monkeypatch):
     rows = [r for r in short_outcome("Begun under way, 300 s").rows if r["threat"] == "spoofing"]
-    assert {"sbas-open", "coast", "none"} <= {row["mode"] for row in rows}
+    assert len(rows) > 300
     monkeypatch.setattr(time, "clock_settime", lambda *_: pytest.fail("the clock was set"))
     for row in rows:
-        assert row["mode"] not in ("receiver", "sbas")
+        assert (row["mode"], row["lat_deg"], row["speed_mps"]) == ("none", None, None)
         assert (row["hpl_m"], row["raim_hpl_m"], row["operations"]) == (None, None, "")
         assert nmea_sentences(row) == nmea_sentences(None)
         assert gdl90_frames(row, True) == gdl90_frames(None, True)

@@ -6,13 +6,13 @@ import re
 from collections import deque
 from contextlib import contextmanager
 from datetime import datetime
-from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 
 from tests.support.earth import ecef_m, enu_m, position_m
 from tests.support.needs import recording
+from tests.support.sharing import shared
 from tribar.api import solve
 from tribar.core import solver
 from tribar.core.engine import Engine
@@ -37,12 +37,12 @@ def bar_files(folder="bar-drive"):
     return [recording(f"{folder}/{name}.ubx") for name in BAR]
 
 
-@cache
+@shared
 def bar_drive(folder="bar-drive"):
     return list(solve(bar_files(folder)))
 
 
-@cache
+@shared
 def paris():
     return list(solve(paris_files()))
 

@@ -10,6 +10,7 @@ import numpy as np
 from tests.support.earth import ecef_m, enu_m, horizontal, position_m, rms
 from tests.support.needs import recording
 from tests.support.runs import PARIS_M, gga_track_m, rtk_track_m
+from tests.support.sharing import shared
 from tribar.api import solve
 from tribar.core.config import Config
 from tribar.core.engine import Engine
@@ -150,7 +151,7 @@ HARSH = {
 RECORDINGS = STATIONS | STREETS | OTHERS | HARSH
 
 
-@cache
+@shared
 def solved(name):
     """On default settings."""
     return list(RECORDINGS[name].solve())

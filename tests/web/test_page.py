@@ -54,6 +54,10 @@ def test_the_accuracy_stands_apart_from_the_bound_and_a_crowded_sky_can_be_read(
         expect(page.locator("#accuracy")).to_have_text("0.5 m")
         expect(page.locator("#estimate")).not_to_contain_text("vertical")
 
+        status["fix"] = made_up_fields(raim_hpl_um=11_000_000, raim_vpl_um=15_000_000)
+        expect(page.locator("#mode")).to_have_text("the worst case, by RAIM")
+        expect(page.locator("#hpl b")).to_have_text("11.0 m of 40 m")
+
 
 def test_names_stay_text_and_a_stalled_solver_or_link_turns_the_page_stale(tmp_path):
     with (

@@ -14,6 +14,12 @@ def served(folder):
     return client(folder).get("/api/status").json
 
 
+from tribar.core.sbas.service import OUT_OF_AREA
+
+STREET = {"mode": "gps", "accuracy_h_m": 5, "raim_hpl_m": 900, "raim_vpl_m": 900}
+BY_ESTIMATE = {"horizontal_m": 40, "vertical_m": 0, "accuracy_m": 8}
+
+
 @pytest.mark.parametrize(
     ("changes", "verdict", "words"),
     [
@@ -28,6 +34,14 @@ def served(folder):
         ({"fix": {"mode": "gps", "reason": "why"}}, "degraded", "no error bound (why)"),
         ({"fix": {"mode": "sbas-open", "geometry": "fault"}}, "do-not-use", "disagree"),
         ({"fix": {"mode": "coast", "reason": "why"}}, "do-not-use", "why"),
+        ({"fix": {"mode": "gps", "raim_hpl_m": 20, "raim_vpl_m": 30}}, "good", "RAIM bounds the"),
+        ({"fix": {"vpl_m": 60, "raim_hpl_m": 45, "raim_vpl_m": 30}}, "good", "SBAS and RAIM bound"),
+        ({"fix": {"mode": "gps", "raim_hpl_m": 41, "raim_vpl_m": 30}}, "degraded", "wider"),
+        ({"fix": STREET, "alert_limits": BY_ESTIMATE}, "good", "accuracy, with no error bound"),
+        ({"fix": STREET | {"accuracy_h_m": 9}, "alert_limits": BY_ESTIMATE}, "degraded", "worse"),
+        ({"fix": {"mode": "gps", "reason": f"SBAS 1: {OUT_OF_AREA}"}}, "degraded", "outside SBAS"),
+        ({"fix": {"threat": "spoofing", "reason": "why"}}, "do-not-use", "spoofing: why"),
+        ({"fix": {"threat": "jamming"}}, "degraded", "jamming"),
         ({"warnings": [{"kind": "interference"}]}, "degraded", "interference"),
         ({"warnings": [{"kind": "power"}]}, "good", "receivers agree"),
         ({"age_s": 3}, "do-not-use", "no measurements"),

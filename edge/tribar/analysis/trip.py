@@ -14,7 +14,7 @@ _EARTH_RADIUS_M = 6_371_000
 _MAX_STEP_S = 3600
 _HISTORY_FIELDS = (
     "gps_week", "gps_tow_s", "lat_deg", "lon_deg", "mode", "geometry", "hpl_m", "vpl_m",
-    "closure_m", "bar_fault", "accuracy_h_m", "accuracy_v_m", "raim_hpl_m", "raim_vpl_m", "threat",
+    "closure_m", "bar_fault", "accuracy_h_m", "accuracy_v_m", "raim_hpl_m", "raim_vpl_m",
 )  # fmt: skip
 
 

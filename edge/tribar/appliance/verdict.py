@@ -98,7 +98,7 @@ def _of_the_moment(status: Status) -> tuple[str, str]:
         if fix["mode"] not in POSITION_MODES:
             why = awaited(status) or why
         is_jammed = "interference" in warned and fix.get("bar_fault") != ONE_DIRECTION
-        return DO_NOT_USE, f"{_INTERFERENCE}; {why}" if is_jammed else why
+        return DO_NOT_USE, f"{_interference(fix)}; {why}" if is_jammed else why
     if reasons := [each for each in (_doubt(status, warned), _shortfall(status)) if each]:
         return DEGRADED, "; ".join(reasons)
     agreement = ", and the receivers agree" if len(status["receivers"]) > 1 else ""
@@ -115,6 +115,10 @@ def _assurance(status: Status) -> str:
     return ""
 
 
+def _interference(fix: Status) -> str:
+    return "jamming, or other interference" if fix.get("threat") == JAMMING else _INTERFERENCE
+
+
 def _why_stale(status: Status, is_slow: bool) -> str:
     states = {receiver["state"] for receiver in status["receivers"]}
     if status["fix"] is None and "starting" in states:
@@ -127,7 +131,7 @@ def _why_stale(status: Status, is_slow: bool) -> str:
 def _doubt(status: Status, warned: set[str]) -> str:
     """Why even a position within its bound may be wrong."""
     if "interference" in warned:
-        return _INTERFERENCE
+        return _interference(status["fix"])
     if (status.get("monitor") or {}).get("state") in AREA_ALARMS:
         return "the ground monitor finds errors in this area"
     return "two cables are swapped" if "wiring" in warned else ""

@@ -38,7 +38,7 @@ VIEWS = {
             round(height_m - geoid_m, 2) AS sea_height_m, speed_mps, course_deg,
             mode, hpl_m, vpl_m, geometry, closure_m, excluded,
             accuracy_h_m, accuracy_v_m, systems, stage, raim_hpl_m, raim_vpl_m, threat
-        FROM fixes WHERE lat_deg NOT NULL AND threat IS NOT 'spoofing'""",
+        FROM fixes WHERE lat_deg NOT NULL""",
     "antennas": """
         SELECT gps_week, gps_tow_s, name, state, mode, lat_deg AS latitude, lon_deg AS longitude,
             height_m, hpl_m, vpl_m, satellites

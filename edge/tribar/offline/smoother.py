@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tribar.core import reasons
-from tribar.core.fix import COAST, SBAS, SBAS_OPEN, SOLVED_MODES, SPOOFING, USED, Fix
+from tribar.core.fix import COAST, SBAS, SBAS_OPEN, SOLVED_MODES, USED, Fix
 from tribar.core.fixed.units import METRE, SECOND, SQUARE_METRE
 from tribar.core.fixed.vectors import Estimate, Symmetric, Vector, horizontal_length
 from tribar.core.geodesy import Place
@@ -88,8 +88,7 @@ def _node(fix: Fix, offsets_um: tuple[Vector, ...]) -> Node | None:
     A receiver's own fixes have errors that last, and no motion apart from them to show it.
     """
     pose, is_coasted = fix.pose, fix.mode == COAST
-    is_doubtful = fix.reason == reasons.DISPUTED or fix.threat == SPOOFING
-    if not (pose and (is_coasted or fix.mode in SOLVED_MODES)) or is_doubtful:
+    if not (pose and (is_coasted or fix.mode in SOLVED_MODES)) or fix.reason == reasons.DISPUTED:
         return None
     used = [k for k, each in enumerate(fix.receivers) if each.state == USED]
     return Node(

@@ -86,7 +86,7 @@ export function showHistory(logged) {
   const spaced = fixes.flatMap((fix, k) => (k && secondsOf(fix) - secondsOf(fixes[k - 1]) > 5 ? [null, fix] : [fix]));
   const series = (key, factor) => spaced.map((fix) => [fix && nowS - secondsOf(fix), fix?.[key] == null ? null : fix[key] * factor]);
   const isDisputed = (fix) => fix.geometry === "fault" && !["moved", "mis-set"].includes(fix.bar_fault);
-  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && fix.threat !== "spoofing" && (!isDisputed(fix) || fix.hpl_m != null);
+  const isUsable = (fix) => fix && !["none", "coast"].includes(fix.mode) && (!isDisputed(fix) || fix.hpl_m != null);
   const [factor, name] = unit("length");
   drawTrack(element("track"), spaced.map((fix) => (isUsable(fix) ? [fix.lat_deg, fix.lon_deg] : null)), true);
   drawOverTime(element("accuracy-plot"), [series("accuracy_h_m", factor), series("accuracy_v_m", factor)], HISTORY_S, name);

@@ -73,8 +73,7 @@ function showBar(fix, receivers) {
 }
 
 export function showGlance(status) {
-  // Of a spoofed fix, nothing that could be read as a position is shown.
-  const fix = status.fix?.threat === "spoofing" ? { geometry: status.fix.geometry, bar_fault: status.fix.bar_fault } : status.fix ?? {};
+  const fix = status.fix ?? {};
   element("paused").hidden = !status.log?.trouble;
   show(element("paused"), `⚠ Not recording${/MB free|is full/.test(status.log?.trouble) ? ": the card is full" : ""}`);
   showAccuracy(fix);

@@ -33,7 +33,6 @@ from tribar.core.geodesy import Place
 from tribar.core.least_squares import dilutions
 from tribar.core.navigation.atmosphere import zenith_delay_um
 from tribar.core.signals import SYSTEM_NAMES
-from tribar.core.threats.alarm import without_position
 from tribar.errors import TribarError
 from tribar.formats.fields import satellites_used, used_by_system
 from tribar.log.events import changes
@@ -101,7 +100,6 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
         """What a smoothed fix no longer has."""
         nonlocal second, period, first_ns
         on_epoch()
-        fix = _unless_spoofed(fix)
         first_ns = first_ns or fix.time_ns
         if 0 <= fix.time_ns - first_ns < skip_s * SECOND:
             sampled.append(None)
@@ -112,7 +110,8 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
         if is_sampled:
             skies.extend([*used_by_system(fix).values(), _snapshot_pdop(fix)])
             for report in fix.receivers:
-                receivers.extend(_of_receiver(report))
+                is_false = fix.threat == SPOOFING
+                receivers.extend(_of_receiver(ReceiverStatus(report.state) if is_false else report))
         if fix.geo_prns and second // _CORRECTION_INTERVAL_S != period:
             period = second // _CORRECTION_INTERVAL_S
             corrections.extend(_of_corrections(fix))
@@ -124,7 +123,7 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
         before = fix
         if (is_sampled := sampled.popleft()) is None:
             continue
-        fixes.extend(_of_fix(_unless_spoofed(fix), is_sampled))
+        fixes.extend(_of_fix(fix, is_sampled))
         for geo in fix.geos:
             if geo.prn in fix.geo_prns or (geo.prn in names and geo.provider):
                 names[geo.prn] = geo.provider or names.get(geo.prn, "")
@@ -148,14 +147,6 @@ def run_engine(job: Job, skip_s: float, on_epoch: Callable[[], None]) -> Run:
     return Run(
         kept, *samples, applied, providers, fix.stage, fix.leap_seconds, reasons, dropped, events
     )
-
-
-def _unless_spoofed(fix: Fix) -> Fix:
-    """No false position goes into a track or a figure."""
-    if fix.threat != SPOOFING:
-        return fix
-    receivers = tuple(ReceiverStatus(each.state) for each in fix.receivers)
-    return without_position(fix)._replace(receivers=receivers, corrections=())
 
 
 def _longest_stretch(times_s: Floats) -> tuple[int, int]:

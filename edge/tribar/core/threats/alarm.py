@@ -18,9 +18,6 @@ from tribar.core.fix import (
     NONE,
     ONE_DIRECTION,
     POSITION_MODES,
-    RECEIVER,
-    SBAS,
-    SBAS_OPEN,
     SOLVED_MODES,
     SPOOFING,
     Fix,
@@ -38,7 +35,7 @@ _FLAGGED = "a receiver reports spoofing"
 _DISAGREE = "the ranges disagree by far"
 _RECOVERING = "the signs have gone, and all is being learnt afresh"
 
-_PATIENCE_NS, _GAINED_NS = 600 * SECOND, 120 * SECOND
+_PATIENCE_NS, _LATELY_NS = 600 * SECOND, 60 * SECOND
 # From the last sign until the alarm ends: with a position from raw data, and with an own fix.
 _PROBATION_NS, _OWN_PROBATION_NS = 10 * SECOND, 60 * SECOND
 _APART_UM = 500 * METRE  # of an own fix from the raw data's
@@ -75,7 +72,7 @@ class Threats:
             self._jump = signs.Jump()
         elif self._jump.update(fix, self._now_ns, step_ns, self._was_lost):
             strong.append(_JUMPED)
-        self._was_lost = not fix.satellites and fix.mode not in POSITION_MODES
+        self._was_lost = fix.mode not in POSITION_MODES
         weak = [_VANISHED] * (_VANISHED in self._slow) + [_FLAGGED] * (0 < flag < SURE)
         # What was learnt from a false sky disagrees with the true one too, so this holds no alarm.
         weak += [_DISAGREE] * (not self._is_spoofed and _disagree(fix, epochs))
@@ -115,13 +112,12 @@ class Threats:
             self._is_spoofed = False
 
     def _has_gained_a_system(self) -> bool:
-        """Lately, and not as one of those that a receiver finds after its start."""
-        gained_ns = self._vanishing.gained_ns or 0
-        return gained_ns > max(self._believed_ns, self._now_ns - 2 * _GAINED_NS) + _GAINED_NS
+        gained_ns = self._vanishing.gained_ns
+        return gained_ns is not None and self._now_ns - gained_ns < _LATELY_NS
 
     def _believe_this_sky(self) -> None:
         self._contradiction, self._vanishing = signs.Contradiction(), signs.Vanishing()
-        self._jump, self._believed_ns, self._slow = signs.Jump(), self._now_ns, []
+        self._jump, self._slow = signs.Jump(), []
 
 
 def _disagree(fix: Fix, epochs: dict[int, Epoch]) -> bool:
@@ -133,17 +129,11 @@ def _disagree(fix: Fix, epochs: dict[int, Epoch]) -> bool:
 
 
 def _spoofed(fix: Fix, why: str) -> Fix:
-    """Without any bound. An own fix is no stand-in, because the chip hears the same sky."""
-    fix = fix._replace(
-        threat=SPOOFING, is_suspect=True, reason=why, operations=(),
-        mode=SBAS_OPEN if fix.mode == SBAS else fix.mode,
-        hpl_um=None, vpl_um=None, raim_hpl_um=None, raim_vpl_um=None,
-    )  # fmt: skip
-    return without_position(fix) if fix.mode == RECEIVER else fix
-
-
-def without_position(fix: Fix) -> Fix:
+    """No output can pass on what the fix lacks. The receivers' parts show where they were led."""
     return fix._replace(
-        mode=NONE, position_um=None, has_height=False, velocity_um_s=None, pose=None,
-        accuracy_h_um=None, accuracy_v_um=None, geoid_um=None,
+        threat=SPOOFING, is_suspect=True, mode=NONE, reason=why,
+        position_um=None, has_height=False, velocity_um_s=None, pose=None, geoid_um=None,
+        accuracy_h_um=None, accuracy_v_um=None, bar=fix.bar._replace(attitude=None),
+        hpl_um=None, vpl_um=None, raim_hpl_um=None, raim_vpl_um=None, operations=(),
+        geo_prns=(), corrections=(), has_flown=False,
     )  # fmt: skip

@@ -11,7 +11,7 @@ the Dopplers then bring the carriers to one instant.
 import math
 
 from tribar.core import noise
-from tribar.core.arrays import dot, floats, np, row_sums, take, true_places
+from tribar.core.arrays import Array, dot, floats, np, row_sums, take, true_places
 from tribar.core.attitude.differences import fractions
 from tribar.core.config import SHORTEST_UM
 from tribar.core.debounce import Debounce
@@ -43,19 +43,21 @@ class DirectionTest:
     def update(self, table: Table, has_length: bool) -> None:
         """`has_length`: the carriers give the bar its true length, which settles it."""
         are_alike: bool | None = False if has_length else None
-        for a, b in self._pairs:
-            if are_alike is None and a in table.tags_ns and b in table.tags_ns:
-                are_alike = self._are_alike(table, a, b)
+        if self._pairs and not has_length:
+            halves = table.tracking / 2.0
+            is_whole = floats((table.carrier_m != 0.0) & (np.floor(halves) == halves))
+            common = dot(is_whole, is_whole.T).tolist()
+            for a, b in self._pairs:
+                if are_alike is None and common[a][b] > _MIN_COUNT:
+                    are_alike = self._are_alike(table, a, b, is_whole[a] * is_whole[b])
         self._alarm.update(are_alike, table.time_ns)
 
-    def _are_alike(self, table: Table, a: int, b: int) -> "bool | None":
+    def _are_alike(self, table: Table, a: int, b: int, is_whole: Array) -> "bool | None":
         """None if this pair cannot tell."""
-        columns, halves = table.columns, table.tracking / 2.0
         factors = noise.cn0_factors(table.cn0_dbhz, floats(table.cn0_dbhz >= 0.0), 0.0)
-        both = factors[a] + factors[b]
+        columns, both = table.columns, factors[a] + factors[b]
         variance_m2 = noise.single_difference_m2(noise.elevation_factor_of(both / 2), both)
-        is_whole = floats((table.carrier_m != 0.0) & (np.floor(halves) == halves))
-        mask = is_whole[a] * is_whole[b] * (variance_m2 <= _MAX_VARIANCE_M2)
+        mask = is_whole * (variance_m2 <= _MAX_VARIANCE_M2)
         places = true_places(mask > 0.0)
         if len(places) <= _MIN_COUNT:
             return None

@@ -16,9 +16,10 @@ from tribar.core.signals import BEIDOU, GALILEO, GPS, SYSTEM_OF
 # Jamming: the strongest signals against their median of the last two minutes.
 _DROP_DB, _RECOVERED_DB, _DROP_NS = 10, 6, 2 * SECOND
 _USUAL_SECONDS, _MIN_SECONDS = 120, 10
-# A system is there with this many strong signals, and gone with one or none.
+# A system is there with this many strong signals, and gone with a third of its usual number.
 _STRONG_DBHZ, _ENOUGH, _VANISHED_NS = 30, 4, 5 * SECOND
 _GLOBAL_SYSTEMS = GPS.name, GALILEO.name, BEIDOU.name
+_STARTING_NS = 90 * SECOND  # from its first system until a receiver has found the others
 _MIN_CONFLICTS = 4
 TIME_JUMP_NS = 900 * SECOND
 _JUST_LOST_NS = 60 * SECOND
@@ -63,21 +64,23 @@ class Vanishing:
     def __init__(self) -> None:
         self.gained_ns: int | None = None
         self._usual: dict[str, int] = {}  # the number of strong satellites, by system
+        self._had: set[str] = set()
+        self._first_ns = 0
         self._alarm = Debounce(_VANISHED_NS, _VANISHED_NS)
 
     def update(self, strong: dict[str, list[int]], now_ns: int, may_learn: bool) -> bool:
         usual = self._usual
         counts = {name: len(strong.get(name, ())) for name in _GLOBAL_SYSTEMS}
         there = [name for name in counts if counts[name] >= _ENOUGH]
-        if any(usual.get(name, 0) <= 1 for name in there):
+        self._first_ns = self._first_ns if self._had else now_ns
+        if now_ns - self._first_ns > _STARTING_NS and any(name not in self._had for name in there):
             self.gained_ns = now_ns
-        is_gone = any(counts[name] <= 1 and usual[name] >= _ENOUGH for name in usual)
+        is_gone = any(max(3 * counts[name], _ENOUGH) <= usual[name] for name in usual)
         is_kept = any(counts[name] >= usual.get(name, 0) - 1 for name in there)
         if may_learn and not is_gone:  # it follows a rise at once, and falls by one a minute
             fall = now_ns // SECOND % 60 == 0
-            for name, count in counts.items():
-                was = usual.get(name, 0)
-                usual[name] = max(count, was - (fall and was > 2))
+            usual.update({name: max(counts[name], usual.get(name, 0) - fall) for name in counts})
+            self._had.update(there)
         return self._alarm.update(None if is_gone and not is_kept else is_gone, now_ns)
 
 
@@ -122,7 +125,7 @@ class Jump:
         miss = position - (last position + last velocity * dt)       reach = 10 m/s^2 * dt^2 / 2
 
     It stands until the jump is undone, or a second one leads back toward the believed place. Time
-    that jumps amid signals is taken for the joint of two recordings.
+    that jumps between two positions is taken for the joint of two recordings.
     """
 
     def __init__(self) -> None:
@@ -133,7 +136,7 @@ class Jump:
         self._away_ns = 0
 
     def update(self, fix: Fix, now_ns: int, step_ns: int, was_lost: bool) -> bool:
-        """`was_lost`: the epoch before, which was `step_ns` earlier, had no signals."""
+        """`was_lost`: the epoch before, which was `step_ns` earlier, had no position."""
         if abs(step_ns) > TIME_JUMP_NS:
             is_sudden = was_lost and self._last and now_ns - self._last_ns < _JUST_LOST_NS
             away_ns = self._away_ns + step_ns if self._away_ns or is_sudden else 0
