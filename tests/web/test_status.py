@@ -8,13 +8,12 @@ import pytest
 from tests.support.commands import PATIENCE_S, Running, refusal
 from tests.support.pages import client, write_status
 from tribar.appliance.status import stamp
+from tribar.core.sbas.service import OUT_OF_AREA
 
 
 def served(folder):
     return client(folder).get("/api/status").json
 
-
-from tribar.core.sbas.service import OUT_OF_AREA
 
 STREET = {"mode": "gps", "accuracy_h_m": 5, "raim_hpl_m": 900, "raim_vpl_m": 900}
 BY_ESTIMATE = {"horizontal_m": 40, "vertical_m": 0, "accuracy_m": 8}

@@ -110,7 +110,8 @@ def _assurance(status: Status) -> str:
     fix, limits, levels = status["fix"], status["alert_limits"], tightest_levels(status["fix"])
     if levels and is_within(levels, limits):
         return _BOUNDED[levels.source]
-    if 0 < (fix.get("accuracy_h_m") or 0) <= limits.get("accuracy_m", 0):
+    is_car = all(warning["kind"] != "vehicle" for warning in status["warnings"])
+    if is_car and 0 < (fix.get("accuracy_h_m") or 0) <= limits.get("accuracy_m", 0):
         return "going by the estimated accuracy, with no error bound"
     return ""
 
@@ -141,7 +142,7 @@ def _shortfall(status: Status) -> str:
     """The first check that a usable position lacks."""
     fix, receivers = status["fix"], status["receivers"]
     if not _assurance(status):
-        if status["alert_limits"].get("accuracy_m"):
+        if 0 < status["alert_limits"].get("accuracy_m", 0) < (fix.get("accuracy_h_m") or 0):
             return "the estimated accuracy is worse than its limit"
         if not tightest_levels(fix):
             return f"no error bound ({awaited(status)})"
