@@ -60,6 +60,10 @@ def test_a_visit_from_start_up_to_a_download(tmp_path):
         expect(page.locator("#steps")).to_contain_text("○ Satellites protected: 0 of 4")
         expect(page.locator("#hpl b")).to_have_text("no bound")
 
+        page.get_by_text("Spoof the position").click()
+        shows(page, "Do not use", "spoofing: all signals come from one direction")
+        expect(page.locator("#lat")).to_have_text("\u2013")
+
         page.get_by_role("link", name="Logs").click()
         recording, first = page.locator(".log").nth(0), page.locator(".log").nth(1)
         expect(recording).to_contain_text("● recording")

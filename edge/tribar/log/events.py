@@ -59,7 +59,8 @@ def changes(before: Fix | None, fix: Fix, names: Sequence[str]) -> Iterator[Even
         yield Event("threat", f"{fix.threat}{why}" if fix.threat else f"{was} has ended")
     if (fix.geometry == FAULT) != (before is not None and before.geometry == FAULT):
         yield Event("geometry", fix.geometry)
-    for prn in sorted(_contradicted(fix) - _contradicted(before)):
+    contradicted = _contradicted(fix) - _contradicted(before)
+    for prn in sorted(contradicted) if fix.threat != SPOOFING else ():  # then they all are
         yield Event("warning", f"{satellite_name(prn)} is not used: {CONTRADICTED}")
     was_excluded = before.excluded if before else ()
     for k, name in enumerate(names):

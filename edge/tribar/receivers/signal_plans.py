@@ -11,7 +11,7 @@ from typing import NamedTuple
 # there are only the systems'.
 Switches = dict[str, bool]
 
-_EPOCH_BYTES, _SIGNAL_BYTES = 124, 32  # of RXM-RAWX and NAV-PVT
+_EPOCH_BYTES, _SIGNAL_BYTES = 176, 32  # of RXM-RAWX, NAV-PVT, NAV-STATUS and SEC-SIG
 _FRAME_BYTES_A_SECOND = 15  # for each signal
 _BYTES_A_SECOND_AND_BAUD = 0.08  # a link that is 80 % full
 
