@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 from tests.support.runs import Simulated
-from tests.support.truths import HARSH, solved
+from tests.support.truths import HARSH, STATIONS, solved
+from tribar.core.signals import KEYS_A_SATELLITE, L1_HZ, SIGNALS
 from tribar.sim import Setup, routes
 
 
@@ -23,6 +24,25 @@ def test_the_estimate_holds_under_a_harsh_sky(name, limits_m):
     assert np.median(errors.accuracy_h_m) <= 2 * reached_m[0]
     assert 0 < errors.over_raim_levels() < 0.3
     assert "spoofing" not in {row["threat"] for row in errors.rows}
+
+
+def with_a_front(epochs):
+    """The delay of each satellite rises at 0.15 m/s by 9 to 39 m, each at a time of its own."""
+    for k, epoch in enumerate(epochs):
+        prns, signals = np.divmod(epoch.observations.keys, KEYS_A_SATELLITE)
+        share, values = prns * 0.618 % 1, epoch.observations.values
+        delay_m = np.clip(0.15 * (30 * k - 600 - 200 * share), 0, 9 + 30 * share)
+        delay_m *= [(L1_HZ / SIGNALS[signal].frequency_hz) ** 2 for signal in signals]
+        values[:2] += (values[:2] != 0) * np.outer([1, -1], delay_m)
+        yield epoch
+
+
+def test_on_two_bands_a_steep_front_costs_next_to_nothing():
+    """Derived from station-nist."""
+    station = STATIONS["station-nist"]
+    errors = station.errors(station.solve_epochs(with_a_front(islice(station.epochs(), 120))))
+    assert np.abs(errors.between(600).enu_m).max() < 1
+    assert min(errors.within_accuracy()) > 0.95
 
 
 def test_on_one_band_the_estimate_grows_with_the_storm():

@@ -109,7 +109,7 @@ class Solver:
                     k for k in vote.trusted if found.raw[k].estimate and found.raw[k].is_checked
                 ]
                 sbas, klobuchar = spp.sky and spp.sky.sbas, broadcast.navigation.klobuchar
-                self._biases.update(table, residuals, filtered, sound, sbas, klobuchar)
+                self._biases.update(table, arcs, residuals, filtered, sound, sbas, klobuchar)
         bar = self._bar_check(table, carriers, vote, is_full)
 
         # Where is the bar?

@@ -42,6 +42,7 @@ class Columns:
     first_band   the column of a second band's first band, or else 0
     iono_free_factor   a for such a pair, whose ionosphere-free value is a first + (1 - a) second
     partner, partner_factor   the same, but a first band has its own column and a factor of 0
+    per_parting  the delay on L1 that parts such a pair by one metre
     one_clock, by_signal, by_carrier   the groups of columns that share a clock
     """
 
@@ -68,6 +69,7 @@ class Columns:
         self.iono_free_factor = self.iono_factor / (self.iono_factor - near + self.is_first_band)
         self.partner = indices([j if is_first[j] else k for j, k in enumerate(lead)])
         self.partner_factor = self.iono_free_factor * (1.0 - self.is_first_band)
+        self.per_parting = (1.0 - self.is_first_band) * self.iono_free_factor / self.iono_factor
         self.has_second_bands = not all(is_first)
         self.is_gps_or_galileo = floats([SYSTEM_OF.get(prn) in (GPS, GALILEO) for prn in self.prn])
         # For each second band, those of its satellite that are one and two places better.

@@ -15,8 +15,9 @@ to follow it at once, and the position rests on their ionosphere-free combinatio
 from tribar.core.arrays import Array, dot, floats, indices, np, take, total
 from tribar.core.compat import Record
 from tribar.core.kalman import unexpected_steps
+from tribar.core.noise import IONOSPHERE_WALK_M, walk_m2_s
 
-_STEP_CHI_SQUARE, _MAX_ROUNDS = 9, 3
+_STEP_CHI_SQUARE, _MANY_STEPS, _MAX_ROUNDS = 9, 3, 3
 # Seven in ten squared normal errors are under 1.1. A slip or a reflection does not move that rank.
 _RANK, _RANK_CHI_SQUARE = 0.7, 1.1
 _FASTEST_FALL, _FASTEST_RISE, _MAX_STORM = 0.8, 3.0, 1e4  # factors in a minute
@@ -30,6 +31,13 @@ class Adaptation(Record):
     storm: float = 1
     misfit: float = 1
     mean_s: float = _FIRST_MEAN_S
+
+
+def with_changes(before: Adaptation, changes_m: Array, interval_s: float) -> Adaptation:
+    """At once, from the fast changes of the vertical delays that two bands have measured."""
+    change_m = float(np.sort(abs(changes_m))[int(len(changes_m) * _RANK)])
+    storm = change_m * change_m / (walk_m2_s(IONOSPHERE_WALK_M) * max(1, interval_s))
+    return before._replace(storm=max(before.storm, min(storm, _MAX_STORM)))
 
 
 def adapted(
@@ -58,7 +66,11 @@ def adapted(
         has_stepped = floats(has_two) * (tests[:count] > _STEP_CHI_SQUARE)
         if not total(has_stepped):
             break
-        covariance = covariance + np.diag(dot(squares_m2[:count] * has_stepped, to_states))
+        steps_m2 = squares_m2[:count] * has_stepped
+        if total(has_stepped) >= _MANY_STEPS:  # the others have then moved too, if by less
+            mean_m2 = float(dot(steps_m2, has_stepped)) / count
+            steps_m2 = np.maximum(steps_m2, floats(has_two) * mean_m2)
+        covariance = covariance + np.diag(dot(steps_m2, to_states))
     stated = np.minimum(np.maximum(floats(uras_um) / _BEST_URA_UM, 1.0) ** 2, _MAX_URA_FACTOR)
     misfit = float(dot(np.minimum(tests[count:], _MAX_CHI_SQUARE), stated)) / count
     mean_s = min(before.mean_s + interval_s, _LONGEST_MEAN_S)

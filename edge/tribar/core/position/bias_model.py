@@ -21,7 +21,7 @@ from tribar.core.fixed.units import METRE, ONE, SECOND, SQUARE_METRE
 from tribar.core.integrity.range_model import Sbas
 from tribar.core.kalman import gated_update
 from tribar.core.navigation.atmosphere import Klobuchar
-from tribar.core.position.adaptation import Adaptation, adapted
+from tribar.core.position.adaptation import Adaptation, adapted, with_changes
 from tribar.core.position.corrections import MAX_EPHEMERIS_STEP_M, zenith_ionosphere_m
 from tribar.core.ranges import Sky, broadcast_ionosphere_m
 from tribar.core.sbas.grid import Point, pierce_point
@@ -108,6 +108,7 @@ class Measured(Record):
     """One step's codes and carriers by column, with their variances: zero where there is none.
 
     `kept` has the keys of the carriers that have been unbroken since the last step.
+    `ionosphere_m` is the vertical delay's change since then, where two bands show a fast one.
     """
 
     code_m: Array
@@ -116,6 +117,7 @@ class Measured(Record):
     carrier_m2: Array
     kept: set[int]
     has_new_receivers: bool
+    ionosphere_m: Array
 
 
 def first_states(sky: Sky, klobuchar: Klobuchar) -> BiasStates:
@@ -139,6 +141,9 @@ def step(
     columns = sky.orbits.columns
     coded = [j for j, variance in enumerate(measured.code_m2.tolist()) if variance]
     carried = [j for j, variance in enumerate(measured.carrier_m2.tolist()) if variance]
+    interval_s = (sky.time_ns - before.time_ns) / SECOND
+    changes_m = take(measured.ionosphere_m, indices(coded))
+    before = before._replace(adaptation=with_changes(before.adaptation, changes_m, interval_s))
     states, aids = _predicted(before, sky, coded, measured, sbas, klobuchar)
     held = [j for j in carried if (AMBIGUITY, columns.keys[j]) in states.places]
 
@@ -156,7 +161,6 @@ def step(
         floats(variances + [variance for _, _, variance in aids]),
     )
     places = _adapted_places(states, sky, [columns.prn[j] for j in coded])
-    interval_s = (sky.time_ns - before.time_ns) / SECOND
     adaptation, covariance = adapted(
         before.adaptation, states.values, states.covariance, measurements, places, interval_s
     )
@@ -195,7 +199,8 @@ def _predicted(
     columns, dt = sky.orbits.columns, (sky.time_ns - before.time_ns) / SECOND
     providers = [p for p in zip(sbas.services, sbas.corrections) if p[0].selected] if sbas else []
     services = [service for service, _ in providers]
-    now = _seen_now(sky, {columns.prn[j]: j for j in coded}, klobuchar, bool(services))
+    satellites = {columns.prn[j]: j for j in coded}
+    now = _seen_now(sky, satellites, klobuchar, bool(services))
     seen = {
         prn: old
         for prn, old in before.seen.items()
@@ -221,8 +226,13 @@ def _predicted(
             change_m = _vertical_change_m(old, new, services, is_alike) * (
                 old.time_ns == before.time_ns
             )
+            fast_m = float(measured.ionosphere_m[satellites[prn]])
             plan[orbit] = plan[orbit][0], old.steps_m - new.steps_m, plan[orbit][2]
-            plan[ionosphere] = plan[ionosphere][0], change_m, plan[ionosphere][2]
+            plan[ionosphere] = (
+                plan[ionosphere][0],
+                change_m + fast_m,
+                plan[ionosphere][2] + fast_m**2,
+            )
             new = new._replace(rate_mps=change_m / dt)
         else:
             orbit_m = _AIDED_M if orbit in measures else noise.broadcast_sigma_m(prn)

@@ -30,6 +30,7 @@ from tribar.core.position.filter import PLAIN, Filtered
 from tribar.core.position.motion import along_slopes
 from tribar.core.ranges import Residuals, Sky
 from tribar.core.signals import KEYS_A_SATELLITE
+from tribar.core.slips import Arcs
 
 # Steps come quickly while there is much to learn: after a quarter of the filter's age.
 _MIN_STEP_NS, _MAX_STEP_NS = 5 * SECOND, 60 * SECOND
@@ -62,6 +63,7 @@ class BiasFilter:
     def update(
         self,
         table: Table,
+        arcs: Arcs,
         residuals: Residuals,
         filtered: Filtered,
         sound: list[int],
@@ -72,12 +74,15 @@ class BiasFilter:
         sky, memory, code_m2 = residuals.sky, filtered.memory, filtered.code_m2
         if memory is None or code_m2 is None or not sound:
             return
+        old = self.corrections(sky, klobuchar)
+        since_m = old.ionosphere_since_m(arcs, residuals.has_code)
         smoothed = self._smoothed = smoothed_codes(
             self._smoothed,
             table,
             residuals.has_carrier,
             filtered.since_s,
             2 * _MAX_STEP_NS / SECOND,
+            table.code_m - table.carrier_m - 2 * since_m,  # which a fast ionosphere would part
         )
         age_ns = sky.time_ns - self._first_ns
         if sky.time_ns - self._step_ns < max(_MIN_STEP_NS, min(age_ns // 4, _MAX_STEP_NS)):
@@ -99,7 +104,7 @@ class BiasFilter:
         is_kept = _in_all(residuals.has_carrier * (memory.since_s <= self._step_ns / SECOND), mean)
         offsets_um = [memory.tracks[k].kalman.vector(POSITION) for k in members]
         geometry_m = dot(np.ones(len(members)), along_slopes(offsets_um, sky)) / len(members)
-        is_alike = members == self._members
+        is_alike, since_m = members == self._members, since_m + residuals.has_code * 0.0
         measured = Measured(
             code_m=dot(mean, filtered.code_m + smoothed.correction_m) + geometry_m,
             code_m2=has_code * dot(mean * mean, code_m2 * noise.CODE_CORRELATION_S / span_s),
@@ -107,6 +112,7 @@ class BiasFilter:
             carrier_m2=has_carrier * dot(mean, noise.carrier_m2(sky.mapping, residuals.cn0_factor)),
             kept={key for key, ok in zip(table.columns.keys, is_kept.tolist()) if ok and is_alike},
             has_new_receivers=not is_alike,
+            ionosphere_m=dot(mean, since_m) / (sky.obliquity * table.columns.iono_factor),
         )
 
         self._first_ns = self._first_ns or sky.time_ns
@@ -115,8 +121,8 @@ class BiasFilter:
         is_first = not self._step_ns
         self._states = model.step(self._states, sky, measured, sbas, klobuchar)
         self._members, self._step_ns, self._smoothed = members, sky.time_ns, None
-        old = self.corrections(sky, klobuchar)
-        self._corrections = _corrections(self._states, old, residuals, mean, is_first)
+        new = _corrections(self._states, old, residuals, since_m, mean, is_first)
+        self._corrections = new._replace(measured_m=arcs.ionosphere_m)
 
     def _chosen(self, residuals: Residuals, sound: list[int]) -> list[int]:
         """The receivers to average. Those that are away are awaited for a step's length."""
@@ -145,7 +151,12 @@ def _in_all(mask: Array, mean: Array) -> Array:
 
 
 def _corrections(
-    states: BiasStates, old: Corrections, residuals: Residuals, mean: Array, is_first: bool
+    states: BiasStates,
+    old: Corrections,
+    residuals: Residuals,
+    since_m: Array,
+    mean: Array,
+    is_first: bool,
 ) -> Corrections:
     sky, columns, values = residuals.sky, residuals.sky.orbits.columns, states.values.tolist()
     verticals_m = {prn: states.vertical_m(prn) for prn in states.seen}
@@ -180,7 +191,7 @@ def _corrections(
     has_code = residuals.has_code if is_first else residuals.has_code * was.is_known * now.is_known
     variance_m2 = noise.code_m2(sky.mapping, residuals.cn0_factor, residuals.has_carrier)
     weights = has_code / (variance_m2 + np.maximum(was.code_m2, now.code_m2))
-    design, changes_m = sky.design(), (was.code_m - now.code_m) * has_code
+    design, changes_m = sky.design(), (was.code_m + since_m - now.code_m) * has_code
     fit = robust_fit(design, changes_m, weights, [_SHIFT] * len(mean), PLAIN)
     shifts_m = floats(fit.offsets)
     mean_m = dot(mean, shifts_m)

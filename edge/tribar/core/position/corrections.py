@@ -7,18 +7,20 @@ A satellite that the filter does not know gets the sky's mean ionosphere, and a 
 """
 
 from tribar.core import noise
-from tribar.core.arrays import Array, np
+from tribar.core.arrays import Array, np, total
 from tribar.core.compat import Record
 from tribar.core.decode.table import Columns
 from tribar.core.fixed.units import METRE, ONE, SECOND, TURN
 from tribar.core.fixed.vectors import ZERO, Symmetric, Vector
 from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.ranges import Sky
+from tribar.core.slips import Arcs
 
 # A larger change of ephemeris is a mended or a broken one, and voids what was learnt.
 MAX_EPHEMERIS_STEP_M = 5
 FIRST_COVARIANCE = (2 * METRE**2, 0, 0, 2 * METRE**2, 0, 9 * METRE**2)
 _MAX_EXTRAPOLATION_S = 120
+_FAST_CHANGE_M = 0.5
 # The rows of `by_column`: the vertical ionosphere beyond the mean, and its rate; whether the code's
 # bias is known, that bias, and the orbit's steps when it was found; and the carrier's constant.
 VERTICAL, VERTICAL_RATE, IS_KNOWN, BIAS, STEPS, CONSTANT = range(6)
@@ -38,7 +40,7 @@ class Corrections(Record):
 
     `covariance` is that of a position from these corrections. `shifts_um` is how far all of the
     filter's steps together have moved each receiver's position. `storm` is the factor on
-    the ionosphere's process noise.
+    the ionosphere's process noise, and `measured_m` the arcs' `ionosphere_m` at the step.
     """
 
     time_ns: int
@@ -49,6 +51,19 @@ class Corrections(Record):
     covariance: Symmetric
     shifts_um: list[Vector]
     storm: float = 1
+    measured_m: "Array | None" = None
+
+    def ionosphere_since_m(self, arcs: Arcs, has_code: Array) -> "Array | float":
+        """Each code's delay since the step, where two bands show more than the model allows for."""
+        columns = arcs.columns
+        if self.measured_m is None or not columns.has_second_bands:
+            return 0.0
+        change_m = (arcs.ionosphere_m - columns.carried(self.measured_m, self.columns)) * has_code
+        is_fast = abs(change_m) > _FAST_CHANGE_M
+        if not total(is_fast):
+            return 0.0
+        change_m = change_m * is_fast
+        return (change_m + columns.in_first_bands(change_m)) * columns.iono_factor
 
     def delays(self, sky: Sky) -> Delays:
         orbits = sky.orbits

@@ -182,7 +182,7 @@ def filter_epoch(
     )
     is_held = residuals.has_carrier * had_carrier * is_sound * (arcs.since_s <= last_s)
     kalmans, is_held = carrier_update(
-        kalmans, intervals_s, residuals, design, change_m, is_held, corrections.storm
+        kalmans, intervals_s, residuals, design, change_m, is_held, corrections.storm, arcs.parted_m
     )
     ways_um = [horizontal_length(kalman.vector(DISPLACEMENT)) for kalman in kalmans]
     tracks = [_reckoned(*each) for each in zip(tracks, kalmans, drifts, has_dopplers)]
@@ -195,8 +195,9 @@ def filter_epoch(
     past_walls_um = (
         [0] * len(tracks) if airborne else _past_walls_um(tracks, ways_um, residuals, new_since_s)
     )
+    current_m = code_m - corrections.ionosphere_since_m(arcs, residuals.has_code)
     tracks, code_m2, misplaced = _code_update(
-        tracks, past_walls_um, residuals, code_m, delays, corrections.shifts_um
+        tracks, past_walls_um, residuals, current_m, delays, corrections.shifts_um
     )
     present = {k: tracks[k] for k in table.tags_ns}
     at_antenna_m = corrected_m + along_slopes([t.kalman.vector(POSITION) for t in tracks], sky)

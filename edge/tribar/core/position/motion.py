@@ -126,6 +126,7 @@ def carrier_update(
     change_m: Array,
     is_held: Array,
     storm: float,
+    parted_m: "Array | None",
 ) -> tuple[list[Kalman], Array]:
     """Also returns the mask of the carriers that fit, and so have not slipped."""
     if not total(is_held):
@@ -135,6 +136,8 @@ def carrier_update(
     own_m2 = noise.carrier_change_m2(residuals.cn0_factor)
     ionosphere_m = sky.obliquity * (dt * (noise.IONOSPHERE_DRIFT_UM_S / METRE))
     ionosphere_m2 = ionosphere_m * ionosphere_m * storm
+    if parted_m is not None:
+        ionosphere_m2 = ionosphere_m2 + parted_m * parted_m
     variance_m2, in_fit = own_m2 + ionosphere_m2, is_held
     if columns.has_second_bands:
         # The ionosphere-free combination takes the second band's column, and the first drops out.
