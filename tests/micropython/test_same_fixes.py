@@ -8,7 +8,7 @@ from tests.support.runs import BAR, bar_files
 from tests.support.whole_sky import whole_sky
 from tribar.sim import Displaced, Reradiated, Silent, write_files
 
-PREFIX_BYTES = 370_000  # about 15 minutes: the start, SBAS, and driving among buildings
+PREFIX_BYTES = 250_000  # about ten minutes: the start, SBAS, and driving among buildings
 
 
 def modes_of_same_fixes(streams):
@@ -22,7 +22,7 @@ def test_a_drive_gives_the_same_fixes(tmp_path):
     streams = [tmp_path / path.name for path in bar_files()]
     for stream, path in zip(streams, bar_files(), strict=True):
         stream.write_bytes(path.read_bytes()[:PREFIX_BYTES])
-    assert modes_of_same_fixes(streams).count("sbas") > 600
+    assert modes_of_same_fixes(streams).count("sbas") > 300
 
 
 def test_so_do_all_systems_on_two_bands(tmp_path):

@@ -98,8 +98,9 @@ def test_spoofed_fixes_gain_no_position(tmp_path):
     assert after.across_m.max() < 1
 
 
-@pytest.mark.parametrize("later_s", [60, 3600, -3600])
+@pytest.mark.parametrize("later_s", [120, 3600, -3600])
 def test_a_restart_elsewhere_leaves_the_trip_before_it_alone(tmp_path, later_s):
+    """Sooner than a vehicle could have got there, it would be spoofing."""
     first = replace(ONE_RECEIVER, duration_s=60)
     second = replace(first, gps_tow_s=first.gps_tow_s + later_s, lat_deg=first.lat_deg + 0.1)
     # In logs, because a file's epochs would be put in order first.

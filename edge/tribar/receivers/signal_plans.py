@@ -11,7 +11,8 @@ from typing import NamedTuple
 # there are only the systems'.
 Switches = dict[str, bool]
 
-_EPOCH_BYTES, _SIGNAL_BYTES = 176, 32  # of RXM-RAWX, NAV-PVT, NAV-STATUS and SEC-SIG
+_EPOCH_BYTES, _SIGNAL_BYTES = 124, 32  # of NAV-PVT and NAV-STATUS; of a signal in RXM-RAWX
+_RAW_EPOCH_BYTES = 52  # of the rest of RXM-RAWX, and SEC-SIG
 _FRAME_BYTES_A_SECOND = 15  # for each signal
 _BYTES_A_SECOND_AND_BAUD = 0.08  # a link that is 80 % full
 
@@ -48,7 +49,8 @@ _UNUSED = ("GLO", "NAVIC")
 
 
 def baud_for(signal_count: int, rate_hz: int) -> float:
-    epochs = rate_hz * (_EPOCH_BYTES + _SIGNAL_BYTES * signal_count)
+    epochs = rate_hz * (_EPOCH_BYTES + _RAW_EPOCH_BYTES * (signal_count > 0))
+    epochs += rate_hz * _SIGNAL_BYTES * signal_count
     return (epochs + _FRAME_BYTES_A_SECOND * signal_count) / _BYTES_A_SECOND_AND_BAUD
 
 

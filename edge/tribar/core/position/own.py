@@ -42,7 +42,8 @@ def prefers_own_fix(raw: Solution, fix: OwnFix, did_prefer: bool) -> bool:
     if levels and levels.horizontal_um <= _USEFUL_LEVEL_UM:
         return False
     factor = _RETURN_FACTOR if did_prefer else _LEAVING_FACTOR
-    return error[0] + error[3] > factor * (own[0] + own[3])
+    # What spoils the codes spoils the own fix too, though its stated accuracy does not show it.
+    return error[0] + error[3] > factor * raw.misfit * (own[0] + own[3])
 
 
 class OwnTrack(Record):

@@ -38,7 +38,8 @@ class Solution(Record):
     """Offsets are from `place`. Without an `estimate` it has no position.
 
     `unfiltered` is from this epoch alone. `error` is the covariance of the whole error, with the
-    part that the antennas share. `motion` is the displacement in the last `interval_ns`.
+    part that the antennas share, and times `misfit`. `motion` is the displacement in the last
+    `interval_ns`.
     """
 
     time_ns: int
@@ -51,6 +52,7 @@ class Solution(Record):
     velocity_um_s: "Vector | None" = None
     motion: "Estimate | None" = None
     interval_ns: int = 0
+    misfit: float = 1
     has_height: bool = True
     is_checked: bool = True
     is_refused: bool = False
@@ -110,6 +112,7 @@ def filtered_solution(
         unfiltered=unfiltered,
         snapshot=snapshot,
         error=matrix_scale(error, int(100 * track.misfit), 100) if track.misfit > 1 else error,
+        misfit=max(1, track.misfit),
         velocity_um_s=track.velocity_um_s,
         motion=motion,
         interval_ns=interval_ns,

@@ -247,14 +247,15 @@ class Grid:
         return bool(self._masks)
 
     def leaves_out(self, time_ns: int, place: Place) -> bool:
-        """Whether all its masks have been heard, and none has a point near here."""
+        """Whether all its masks have been heard, and it monitors no point near here."""
         if time_ns > self._masked_until_ns:
             self._merge_masks(time_ns)
         lat, lon = [angle * 72 // TURN * 5 for angle in (place.latitude, place.longitude)]
         reach = 10 if abs(lat) < 55 else 90  # of longitude: the points thin out toward the poles
         near = [(lat + i, _wrapped(lon + j)) for i in (-5, 0, 5) for j in range(-reach, reach, 5)]
         is_whole = self._masked and len({band for band, _ in self._masks}) >= self._band_count
-        return bool(is_whole) and not self._masked.intersection(near)
+        giveis = [self._delays.get(point, (0, 0, 0))[2] for point in near if point in self._masked]
+        return bool(is_whole) and all(givei == tables.NOT_MONITORED_GIVEI for givei in giveis)
 
     def add_mask(self, mask: GridMask) -> bool:
         """False if the band or a point does not exist."""
