@@ -15,7 +15,8 @@ demo: .venv/run-installed
 
 # One worker more than there are cores, since many tests wait in real time.
 test: .venv/dev-installed .venv/micropython-installed
-	$(BIN)/pytest --numprocesses $$(($$(nproc || echo 2) + 1)) --dist loadfile $(ARGS)
+	$(BIN)/pytest --numprocesses $$(($$(nproc || echo 2) + 1)) --dist loadfile \
+		--no-loadscope-reorder $(ARGS)
 
 lint: .venv/dev-installed
 	$(BIN)/ruff check .

@@ -1,3 +1,6 @@
+import gc
+from itertools import chain, zip_longest
+
 import pytest
 
 from tests.support.runs import BAR
@@ -5,6 +8,20 @@ from tests.support.sharing import FOLDER_VARIABLE
 from tribar.sim import Setup, write_files
 
 pytest.register_assert_rewrite("tests.support.commands")
+gc.set_threshold(20_000)  # as the command does
+
+_COMPUTING, _WAITING = ("results", "micropython", "analysis"), ("appliance", "web", "live")
+
+
+def pytest_collection_modifyitems(items):
+    """Files that compute for long take turns with those that wait, and the short ones come last.
+
+    So no core stands idle.
+    """
+    paths = sorted({item.path for item in items})
+    groups = [[path for path in paths if path.parent.name in own] for own in (_COMPUTING, _WAITING)]
+    order = {path: k for k, path in enumerate(chain(*zip_longest(*groups)))}
+    items.sort(key=lambda item: order.get(item.path, len(paths) * 2))
 
 
 @pytest.fixture(scope="session", autouse=True)

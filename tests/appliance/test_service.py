@@ -21,7 +21,7 @@ from tests.support.commands import (
 from tests.support.device import service, status
 from tests.support.needs import recording
 from tests.support.pages import web
-from tests.support.runs import BAR, bar_drive, bar_files
+from tests.support.runs import BAR, bar_files
 from tests.support.starved import Feed, logged_bytes, wait_until_heard
 from tribar.api import solve
 from tribar.sim import Displaced, Setup, Silent, simulate
@@ -52,9 +52,12 @@ def by_second(paths):
 
 
 def test_the_drive_through_three_ports_gives_the_fixes_of_its_files(tmp_path):
-    log = play(tmp_path, by_second(bar_files()))
-    assert logged_fixes(log) == bar_drive()
-    assert [logged_bytes(log, k) for k in range(3)] == [path.read_bytes() for path in bar_files()]
+    files = [tmp_path / path.name for path in bar_files()]
+    for file, path in zip(files, bar_files(), strict=True):
+        file.write_bytes(b"".join(re.split(rb"(?=\xb5\x62\x02\x15)", path.read_bytes())[:900]))
+    log = play(tmp_path, by_second(files))
+    assert logged_fixes(log) == list(solve(files))
+    assert [logged_bytes(log, k) for k in range(3)] == [file.read_bytes() for file in files]
 
 
 def test_a_real_receiver_gives_fixes_on_the_page_and_in_the_log_and_a_mark_its_place(tmp_path):

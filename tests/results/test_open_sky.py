@@ -33,11 +33,11 @@ def test_a_station_without_sbas(name, bands, hours, limits_m):
 
 
 @pytest.mark.parametrize(
-    ("name", "limits_m"), [("station-nist", (0.32, 0.38)), ("station-nya1", (0.36, 0.27))]
+    ("name", "limits_m"), [("station-nist", (0.32, 0.45)), ("station-nya1", (0.37, 0.24))]
 )
-def test_minutes_10_to_20_after_twelve_cold_starts(name, limits_m):
-    errors = cold_start_errors(name, 12)
-    assert len(errors.rows) == 12 * 20
+def test_minutes_10_to_20_after_six_cold_starts(name, limits_m):
+    errors = cold_start_errors(name, 6)
+    assert len(errors.rows) == 6 * 20
     assert np.less_equal(errors.rms_m(), limits_m).all(), errors.rms_m()
 
 

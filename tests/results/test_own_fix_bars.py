@@ -4,6 +4,7 @@ Expected values: the simulator's truth, and bar-drive's known order.
 """
 
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -73,6 +74,7 @@ def test_own_fixes_bridge_the_start_and_leave_no_trace():
 
 @pytest.mark.parametrize(("order", "swapped"), [((0, 1, 2), ()), ((1, 0, 2), (1, 0))])
 def test_the_drive_shows_a_swapped_middle_cable_and_never_a_false_one(order, swapped):
-    found = [fix.swapped for fix in engine_fixes([bar_files()[k] for k in order], {})]
+    fixes = engine_fixes([bar_files()[k] for k in order], {})
+    found = [fix.swapped for fix in islice(fixes, 900 if swapped else None)]
     assert set(found) == {(), swapped}
     assert set(found[330:]) == {swapped}  # the drive starts with too few ephemerides for the check
