@@ -19,7 +19,7 @@ from tribar.core.decode.table import Table
 from tribar.core.fixed.units import LIGHT_M_S, SECOND
 from tribar.core.fixed.vectors import Vector, length, subtract
 
-_MIN_COUNT = 5  # of double differences
+_MIN_COUNT, _AMPLE_COUNT = 5, 12  # of double differences
 _MAX_MEAN_CHI_SQUARE, _MAX_VARIANCE_M2 = 4, 0.025**2
 # Chance gives the first score less than once in 3000 skies, and the second once in 160,000. That is
 # asked of one system among others, and for an alarm that does not wait.
@@ -47,9 +47,11 @@ class DirectionTest:
             halves = table.tracking / 2.0
             is_whole = floats((table.carrier_m != 0.0) & (np.floor(halves) == halves))
             common = dot(is_whole, is_whole.T).tolist()
-            for a, b in self._pairs:
-                if are_alike is None and common[a][b] > _MIN_COUNT:
-                    are_alike = self._are_alike(table, a, b, is_whole[a] * is_whole[b])
+            # The longest pair, of those with ample carriers in common or else the most.
+            most = max([common[a][b] for a, b in self._pairs])
+            a, b = next((a, b) for a, b in self._pairs if common[a][b] >= min(most, _AMPLE_COUNT))
+            if most > _MIN_COUNT:
+                are_alike = self._are_alike(table, a, b, is_whole[a] * is_whole[b])
         self._alarm.update(are_alike, table.time_ns)
 
     def _are_alike(self, table: Table, a: int, b: int, is_whole: Array) -> "bool | None":
