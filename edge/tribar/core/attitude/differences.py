@@ -20,7 +20,7 @@ from tribar.core.least_squares import Design
 from tribar.core.ranges import Residuals
 from tribar.core.slips import Arcs
 
-_MAX_VARIANCE_M2 = 0.025**2
+MAX_VARIANCE_M2 = 0.025**2
 _ORDINARY, _OUTLIER = 3.0, 14.0  # chi-squares of one fraction
 _PARITY_SCORE = 2 * math.log(2)
 _MISPLACED_SCORE = -12  # of the third antenna's not being where it is set
@@ -102,18 +102,23 @@ class Fractions(Record):
     counts: list[int]
 
 
+def whole_cycles(table: Table) -> Array:
+    """Where a carrier cannot be half a cycle off."""
+    halves = table.tracking / 2.0
+    return np.floor(halves) == halves
+
+
 def trusted_carriers(
     table: Table, arcs: Arcs, residuals: Residuals, carrier_m: Array, trusted: list[int]
 ) -> Carriers:
     has_carrier = residuals.has_carrier
     if len(trusted) < len(has_carrier):
         has_carrier = has_carrier * floats([[k in trusted] for k in range(len(has_carrier))])
-    halves = table.tracking / 2.0
     return Carriers(
         residuals=residuals,
         carrier_m=carrier_m,
         has_carrier=has_carrier,
-        is_whole=residuals.has_carrier * (np.floor(halves) == halves),
+        is_whole=residuals.has_carrier * whole_cycles(table),
         since_s=arcs.since_s,
     )
 
@@ -127,7 +132,7 @@ def single_differences(
     start_whole = carriers.is_whole[start]
     columns, cn0_factors = sky.orbits.columns, factors + factors[start]
     variance_m2 = noise.single_difference_m2(sky.elevation_factor, cn0_factors)
-    is_present = floats(variance_m2 <= _MAX_VARIANCE_M2) * carriers.has_carrier * start_has
+    is_present = floats(variance_m2 <= MAX_VARIANCE_M2) * carriers.has_carrier * start_has
     is_whole = is_present * carriers.is_whole * start_whole
     difference_m = (carriers.carrier_m - start_m) * is_present
     third = third if third is not None and total(is_whole[third]) else None

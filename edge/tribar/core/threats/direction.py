@@ -12,7 +12,7 @@ import math
 
 from tribar.core import noise
 from tribar.core.arrays import Array, dot, floats, np, row_sums, take, true_places
-from tribar.core.attitude.differences import fractions
+from tribar.core.attitude.differences import MAX_VARIANCE_M2, fractions, whole_cycles
 from tribar.core.config import SHORTEST_UM
 from tribar.core.debounce import Debounce
 from tribar.core.decode.table import Table
@@ -20,7 +20,7 @@ from tribar.core.fixed.units import LIGHT_M_S, SECOND
 from tribar.core.fixed.vectors import Vector, length, subtract
 
 _MIN_COUNT, _AMPLE_COUNT = 5, 12  # of double differences
-_MAX_MEAN_CHI_SQUARE, _MAX_VARIANCE_M2 = 4, 0.025**2
+_MAX_MEAN_CHI_SQUARE = 4
 # Chance gives the first score less than once in 3000 skies, and the second once in 160,000. That is
 # asked of one system among others, and for an alarm that does not wait.
 _EVIDENCE, _PROOF = 16, 24
@@ -44,8 +44,7 @@ class DirectionTest:
         """`has_length`: the carriers give the bar its true length, which settles it."""
         are_alike: bool | None = False if has_length else None
         if self._pairs and not has_length:
-            halves = table.tracking / 2.0
-            is_whole = floats((table.carrier_m != 0.0) & (np.floor(halves) == halves))
+            is_whole = floats((table.carrier_m != 0.0) & whole_cycles(table))
             common = dot(is_whole, is_whole.T).tolist()
             # The longest pair, of those with ample carriers in common or else the most.
             most = max([common[a][b] for a, b in self._pairs])
@@ -59,7 +58,7 @@ class DirectionTest:
         factors = noise.cn0_factors(table.cn0_dbhz, floats(table.cn0_dbhz >= 0.0), 0.0)
         columns, both = table.columns, factors[a] + factors[b]
         variance_m2 = noise.single_difference_m2(noise.elevation_factor_of(both / 2), both)
-        mask = is_whole * (variance_m2 <= _MAX_VARIANCE_M2)
+        mask = is_whole * (variance_m2 <= MAX_VARIANCE_M2)
         places = true_places(mask > 0.0)
         if len(places) <= _MIN_COUNT:
             return None
