@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 from tests.support.logs import Recording
+from tests.support.runs import BAR
 from tests.support.smoothing import both_stages, recorded_errors, simulated_errors
 from tests.support.truths import STATIONS, STREETS
 from tribar.formats.fields import fix_fields, is_usable
 from tribar.offline.inputs import sort_inputs
 from tribar.offline.job import Job
 from tribar.offline.smoother import smoothed
-from tribar.sim import Displaced, Reradiated, Setup, Silent, Tunnel, simulate
+from tribar.sim import Displaced, Reradiated, Setup, Silent, Tunnel, simulate, write_files
 from tribar.sim.devices.own_fix import Navigator, nav_pvt
 
 ONE_RECEIVER = Setup(duration_s=120, offsets_m=((0, 0, 0),))
@@ -93,9 +94,13 @@ def test_a_voted_out_antenna_drags_nothing_back_and_leaves_the_track_usable(tmp_
 
 
 def test_spoofed_fixes_gain_no_position(tmp_path):
-    _, after = simulated_errors(Setup(duration_s=120, faults=(Reradiated(80),)), tmp_path)
-    assert 80 <= after.rows[-1]["gps_tow_s"] - Setup().gps_tow_s + 1 <= 82
-    assert after.across_m.max() < 1
+    write_files(Setup(duration_s=120, faults=(Reradiated(80),)), tmp_path, BAR)
+    _, after = both_stages([tmp_path / f"{name}.ubx" for name in BAR])
+    spoofed = [row for row in after if row["bar_fault"] == "one-direction"]
+    assert len(spoofed) > 10
+    assert spoofed == after[-len(spoofed) :]
+    assert {row["lat_deg"] for row in spoofed} == {None}
+    assert not any(is_usable(row) for row in spoofed)
 
 
 @pytest.mark.parametrize("later_s", [120, 3600, -3600])
