@@ -12,7 +12,7 @@ from tribar.settings.apps import OUTPUTS, Apps
 from tribar.settings.derived import alert_limits, bar_names, bar_offsets_m
 from tribar.settings.page_changes import CHANGEABLE
 from tribar_web.guard import own_request
-from tribar_web.guide import finish_guide, steps_left
+from tribar_web.guide import finish_guide, offered_ports, steps_left
 from tribar_web.site import site
 
 routes = Blueprint("changes", __name__)
@@ -59,6 +59,7 @@ def settings() -> dict[str, Any]:
         "changeable": changes.keys,
         "names": bar_names(current, count),
         "offsets_m": bar_offsets_m(current, count),
+        "offered_ports": offered_ports(changes),
         "apps": _apps().served(current),
         "steps_left": steps_left(changes),
         "has_pin": bool(site().pin()),
@@ -74,6 +75,15 @@ def change_settings() -> dict[str, Any]:
     changes.change({**wishes, **_apps().outputs(apps, changes.current())}, CHANGEABLE + OUTPUTS)
     if body.get("guided"):
         finish_guide()
+    return settings()
+
+
+@routes.post("/api/receivers")
+def go_on_with_receivers() -> dict[str, Any]:
+    ports, changes = _with_pin().get("ports"), site().changes()
+    if not (offered := offered_ports(changes)) or ports != offered:
+        abort(409, "The receivers have changed meanwhile. Look again.")
+    changes.go_on_with(offered)
     return settings()
 
 

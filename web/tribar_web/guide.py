@@ -16,7 +16,7 @@ from tribar.log.reader import LogReader
 from tribar.settings.advice import misplaced, warnings
 from tribar.settings.derived import bar_offsets_m
 from tribar.settings.page_changes import PageChanges
-from tribar.settings.table import SETTINGS
+from tribar.settings.table import MAX_RECEIVERS, SETTINGS
 from tribar_web.site import site
 from tribar_web.spacing_trials import SpacingTrials
 
@@ -43,7 +43,18 @@ def steps_left(changes: PageChanges) -> list[str]:
             return False
         return (is_untouched and not is_finished) or (step == "spacing" and is_mis_set)
 
-    return [step for step, keys in _STEPS.items() if changes.free(keys) and is_left(step, keys)]
+    # A receiver that fails later is a fault to mend, so only a first start or a new one is a step.
+    offered, ports = offered_ports(changes), settings["receivers.ports"]
+    is_offered = bool(offered) and (not is_finished or not set(offered) <= set(ports))
+    steps = [step for step, keys in _STEPS.items() if changes.free(keys) and is_left(step, keys)]
+    return ["receivers"] * is_offered + steps
+
+
+def offered_ports(changes: PageChanges) -> list[str]:
+    """Of the receivers that the service has found, if those are not the ones in use."""
+    found = (site().status().get("found_ports") or [])[:MAX_RECEIVERS]
+    is_new = set(found) != set(changes.current()["receivers.ports"])
+    return found if is_new and changes.may_find_receivers() else []
 
 
 def finish_guide() -> None:
@@ -61,6 +72,11 @@ def notice() -> dict[str, str]:
         return {"text": text, "link": "/settings#wifi"}
     steps = steps_left(site().changes()) if site().pin() else []
     text = f"Set up Tribar: {len(steps)} step{'s' * (len(steps) > 1)} left" * bool(steps)
+    if "receivers" in steps:
+        count = len(offered_ports(site().changes()))
+        text = (
+            f"Found {count} receiver{'s' * (count > 1)}: go on with {'them' if count > 1 else 'it'}"
+        )
     return {
         "text": "Check the spacing" if steps == ["spacing"] else text,
         "link": "/settings#guide",

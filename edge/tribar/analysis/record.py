@@ -4,9 +4,10 @@ from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from tribar.core.fixed.units import MILLISECOND, WEEK
 from tribar.core.gpstime import known_leap_seconds
 from tribar.formats.calendar import iso_8601
+from tribar.formats.fields import gps_seconds
+from tribar.formats.marks import mark_time_ns
 from tribar.log.reader import LogReader
 from tribar.log.titles import read_title
 from tribar.settings.table import SETTINGS, Settings
@@ -63,5 +64,5 @@ def _utc(event: Mapping[str, Any]) -> str | None:
     """None before the receivers knew the time."""
     if event["gps_week"] is None or event["gps_tow_s"] is None:
         return None
-    time_ns = event["gps_week"] * WEEK + round(1000 * event["gps_tow_s"]) * MILLISECOND
+    time_ns = mark_time_ns(gps_seconds(event))
     return iso_8601(time_ns, known_leap_seconds(time_ns))

@@ -20,6 +20,7 @@ from tribar.core.engine import Engine
 from tribar.core.fixed.units import SECOND
 from tribar.core.solver import Solver
 from tribar.formats.fields import FixRow, fix_fields
+from tribar.formats.receiver_decoder import live_decoders
 from tribar.log.reader import LogReader
 from tribar.log.tail import last_received
 from tribar.settings.advice import misplaced
@@ -51,7 +52,7 @@ def spacing_by_trials(path: Path) -> dict[str, object] | None:
 
 def _seconds(config: Config, received: Iterable[tuple[int, bytes | None]]) -> list[_Second]:
     """The first round of each second, with all that was broadcast until the next."""
-    engine = Engine(config)
+    engine = Engine(config, (), live_decoders(len(config.offsets_um)))
     seconds: list[_Second] = []
     for receiver, data in received:
         if data is None:

@@ -89,7 +89,8 @@ def _receiver(receiver: Status) -> Finding:
         return Finding(
             WAIT, name, "still searching for its baud rate, or setting it up. Try --seconds 45."
         )
-    found = f"{receiver['model'] or 'a receiver'} at {receiver['baud']} baud"
+    model = receiver["model"] or ("RTCM 3" if receiver.get("rtcm") else "a receiver")
+    found = f"{model} at {receiver['baud']} baud"
     if state == USED:
         strength = f", the best at {receiver['cn0_dbhz']} dB-Hz" if receiver["cn0_dbhz"] else ""
         return Finding(OK, name, f"{found}, {satellites} satellites{strength}")
@@ -112,6 +113,8 @@ def _sbas(status: Status, settings: Settings) -> Finding:
         return Finding(
             OK, "SBAS", "this place is outside its service area, so RAIM gives the bound"
         )
+    if not geos and all(each.get("rtcm") for each in status["receivers"]):
+        return Finding(OK, "SBAS", "RTCM 3 does not carry it, so RAIM gives the bound")
     if not geos:
         return Finding(
             FIX,

@@ -11,10 +11,11 @@ from tribar.appliance.status import Status
 from tribar.appliance.timing import AwakeClock, Pace, ReceiverClock
 from tribar.core.decode.records import Epoch
 from tribar.core.engine import Engine
-from tribar.core.fix import JAMMING, SILENT, SPOOFING, Fix, ReceiverStatus
+from tribar.core.fix import JAMMING, NO_FIX, SILENT, SPOOFING, Fix, ReceiverStatus
 from tribar.core.fixed.units import MILLISECOND
 from tribar.formats.calendar import iso_8601
 from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satellite_fields
+from tribar.formats.receiver_decoder import live_decoders
 from tribar.log.events import (
     BAR_MESSAGES,
     FLOWN_MESSAGE,
@@ -84,10 +85,11 @@ class Reception:
         wishes = [_wishes(settings, port) for port in ports]
         self._names = bar_names(settings, len(ports))
         self._recorder, self._on_fix = recorder, on_fix
-        self._engine = Engine(engine_config(settings, len(ports)))
+        self._decoders = live_decoders(len(ports))
+        self._engine = Engine(engine_config(settings, len(ports)), (), self._decoders)
         self._arrivals: queue.Queue[Arrival] = queue.Queue(_RECORDED_ARRIVALS)
         self._links = [Link(k, port, wishes[k], self._arrivals) for k, port in enumerate(ports)]
-        self._health = [Health(p, wishes[k], self._engine.decoders[k]) for k, p in enumerate(ports)]
+        self._health = [Health(p, wishes[k], self._decoders[k]) for k, p in enumerate(ports)]
         self._start_s = time.monotonic()
         self._fix: Fix | None = None
         self._backwards = ""
@@ -115,6 +117,17 @@ class Reception:
 
     def is_set_up(self) -> bool:
         return all(health.outcome for health in self._health)
+
+    def heard_ports(self) -> list[str] | None:
+        """Those on which a receiver talks. None while one is still being searched for."""
+        now_s = self._awake.now_s()
+        states = [(health.trouble(now_s) or [""])[0] for health in self._health]
+        if any(
+            not (state or each.outcome) for state, each in zip(states, self._health, strict=True)
+        ):
+            return None
+        pairs = zip(self._links, states, strict=True)
+        return [link.name for link, state in pairs if state in ("", NO_FIX)]
 
     def start(self) -> None:
         for link in self._links:
@@ -159,7 +172,7 @@ class Reception:
 
     def _add(self, k: int, data: bytes | None) -> list[Epoch]:
         """Dates the epochs that these bytes complete. With None, the engine stops waiting."""
-        decoder, clock, arrival = self._engine.decoders[k], self._clocks[k], self._last_arrivals[k]
+        decoder, clock, arrival = self._decoders[k], self._clocks[k], self._last_arrivals[k]
         late_fixes, now_s = decoder.late_fixes, self._awake.now_s()
         epochs = self._engine.stop_waiting(k) if data is None else self._engine.add_bytes(k, data)
         if decoder.late_fixes > late_fixes:  # as when it has learnt the leap seconds
@@ -253,5 +266,6 @@ class Reception:
             "model": health.outcome.model if health.outcome else None,
             "baud": health.outcome.baud if health.outcome else None,
             "cn0_dbhz": report.cn0_dbhz,
-            "damaged_frames": self._engine.decoders[k].damaged_frames,
+            "damaged_frames": self._decoders[k].damaged_frames,
+            "rtcm": self._decoders[k].gives_rtcm(),
         }

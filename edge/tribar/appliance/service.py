@@ -30,13 +30,16 @@ from tribar.appliance.watch import Watch
 from tribar.appliance.wifi_trial import RescueButton
 from tribar.core.fix import COAST, NONE, Fix
 from tribar.core.fixed.units import SECOND
-from tribar.formats.fields import Fields, fix_fields
+from tribar.formats.fields import Fields, fix_fields, satellite_fields
 from tribar.live.outputs import configured_outputs
 from tribar.log.background import BackgroundLog
-from tribar.log.events import Event
+from tribar.log.events import SET_UP_AT, Event
 from tribar.log.rows import Recorder
+from tribar.receivers.finder import Finder
+from tribar.settings.addresses import parse_address
 from tribar.settings.derived import alert_limits, bar_names, log_folder
 from tribar.settings.page_changes import PageChanges
+from tribar.settings.table import HEADER_PORTS
 
 _logger = logging.getLogger(__name__)
 
@@ -86,6 +89,9 @@ class Service:
         self._monitor = Watch("monitor", partial(ground.ask_monitor, settings["monitor.url"]), None)
         self._said_monitor_state = ""
         self._outputs = configured_outputs(settings)
+        outputs = map(parse_address, settings["output.nmea"] + settings["output.gdl90"])
+        taken = ports + [address.place for address in outputs if address]
+        self._finder = Finder(taken) if changes.may_find_receivers() else None
         self._clock = system.Clock()
         self._happenings: queue.SimpleQueue[_Happening] = queue.SimpleQueue()
         self._rescue = RescueButton(folder)
@@ -102,6 +108,7 @@ class Service:
             threads: list[_Worker] = [self.log, self._status, self._board, self._stick]
             threads += [self._wishes, self._marks, *self._outputs]
             threads += [self._monitor] if self._settings["monitor.url"] else []
+            threads += [self._finder] if self._finder else []
             for thread in threads:
                 thread.start()
                 stack.callback(thread.close)
@@ -172,6 +179,7 @@ class Service:
             "written": written,
             "simulated": self._settings["receivers.simulated"],
             **reception,
+            "found_ports": self._found_ports(),
             "monitor": monitor,
             "log": {"name": log.path.name if log.path else None, "trouble": log.trouble},
             "board": asdict(board),
@@ -181,6 +189,16 @@ class Service:
             "marks": self._answers.by_request(),
             "warnings": listed_warnings(warnings),
         }
+
+    def _found_ports(self) -> list[str] | None:
+        """Of all receivers that talk, be they in use or not: the header's first."""
+        heard = self.reception.heard_ports()
+        if not self._finder or self._finder.found is None or heard is None:
+            return None
+        found = heard + self._finder.found
+        return [port for port in HEADER_PORTS if port in found] + sorted(
+            set(found) - set(HEADER_PORTS)
+        )
 
     def _publish(self) -> Status:
         status = self._describe()
@@ -198,7 +216,7 @@ class Service:
     def _report_changes(self, status: Status) -> None:
         for k, each in enumerate(status["receivers"]):
             name, message = each["name"], each["message"]
-            set_up = f"{each['model']} set up at {each['baud']} baud." if each["model"] else ""
+            set_up = f"{each['model']}{SET_UP_AT}{each['baud']} baud." if each["model"] else ""
             if self._is_new(k, "set-up", set_up) and set_up:
                 self._say(Event("set-up", f"{name}: {set_up}", k))
             if self._is_new(k, "link", message):
@@ -256,8 +274,9 @@ class Service:
             self._publish()  # so that the page never says other than the apps are told
         if word == DO_NOT_USE and fix.mode != COAST:  # which NMEA has its own void form for
             fields = {**fields, "mode": NONE}
+        sky = list(map(satellite_fields, fix.satellites)) if self._settings["output.nmea"] else []
         for output in self._outputs:
-            output.offer(fields, until_s)
+            output.offer({**fields, "sky": sky}, until_s)
         time.sleep(0)  # lets their threads send it before the log's rows are made
 
     def _mark(self, down_s: float) -> None:

@@ -4,17 +4,17 @@ from tribar.core.broadcast import Broadcast
 from tribar.core.compat import TYPE_CHECKING
 from tribar.core.config import Config
 from tribar.core.decode.align import Aligner, Round
-from tribar.core.decode.records import Epoch, Message, SbasBlock
+from tribar.core.decode.records import SAME_EPOCH_NS, Epoch, Message, Pulse, SbasBlock
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import Fix
-from tribar.core.fixed.units import HOUR, SECOND
+from tribar.core.fixed.units import HOUR, MILLISECOND, SECOND
 from tribar.core.gpstime import EARLIEST_LIVE_NS
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.solver import Solver
 from tribar.core.threats.alarm import Threats
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable, Iterator
+    from collections.abc import Iterable, Iterator, Sequence
 
     # Navigation and SBAS data from files, in order of the GPS time from which each may be used.
     Aiding = Iterable[tuple[int, Message]]
@@ -22,18 +22,26 @@ if TYPE_CHECKING:
 # Data that no check foresaw cost a cold start, not the service, and replay alike.
 _DATA_ERRORS = ArithmeticError, LookupError, ValueError
 _REPEATED_NS = 30 * SECOND
+_KEPT_PULSES = 64
 
 
 class Engine:
-    """Add bytes or epochs for any receiver, then take the fixes that have become due."""
+    """Add bytes or epochs for any receiver, then take the fixes that have become due.
 
-    def __init__(self, config: Config, aiding: "Aiding" = ()) -> None:
+    `decoders` are one for each receiver. The core's own read UBX and NMEA.
+    """
+
+    def __init__(
+        self, config: Config, aiding: "Aiding" = (), decoders: "Sequence[StreamDecoder]" = ()
+    ) -> None:
         self.aligner = Aligner(len(config.offsets_um))
-        self.decoders = [StreamDecoder(EARLIEST_LIVE_NS) for _ in config.offsets_um]
+        self.decoders = decoders or [StreamDecoder(EARLIEST_LIVE_NS) for _ in config.offsets_um]
         self.broadcast = Broadcast(config.geo_prns)
         self._solver = Solver(config, self.broadcast)
         self._threats = Threats()
         self._given: dict[int, Message] = {}  # by files: each PRN's last ephemeris, and 0's model
+        self._pulses: list[tuple[int, int]] = []  # each with the tag of the epoch that told of it
+        self._last_pulses_ns: list[int] = []
         self._failed_ns: int | None = None
         self.failure = ""  # the last internal error
         self.skipped_rounds = 0
@@ -53,6 +61,8 @@ class Engine:
         return epochs
 
     def add_epoch(self, receiver: int, epoch: Epoch) -> None:
+        """Its pulses are kept apart, since the epoch itself may be dropped or skipped."""
+        self._pulses += [(epoch.tag_ns, m.time_ns) for m in epoch.messages if isinstance(m, Pulse)]
         self.aligner.add(receiver, epoch)
 
     def fixes(self) -> "Iterator[Fix]":
@@ -71,7 +81,7 @@ class Engine:
         fix = self._threats.judged(fix, due.epochs)
         if self._threats.must_forget:
             self._forget(due.time_ns)
-        return fix
+        return fix._replace(pulses_ns=self._due_pulses_ns(due.time_ns)) if self._pulses else fix
 
     def skip(self, due: Round, messages: list[Message]) -> None:
         """In place of `solved`, where there is no time. What the satellites said is kept."""
@@ -100,6 +110,16 @@ class Engine:
                 messages.extend(due.epochs[receiver].messages)
             yield due, messages
 
+    def _due_pulses_ns(self, time_ns: int) -> tuple[int, ...]:
+        """One that several receivers have timed counts once."""
+        limit_ns, new_ns = time_ns + SAME_EPOCH_NS, []
+        for pulse_ns in sorted([ns for tag_ns, ns in self._pulses if tag_ns < limit_ns]):
+            if all(abs(pulse_ns - other_ns) > MILLISECOND for other_ns in self._last_pulses_ns):
+                self._last_pulses_ns = self._last_pulses_ns[-_KEPT_PULSES:] + [pulse_ns]
+                new_ns.append(pulse_ns)
+        self._pulses = [each for each in self._pulses if each[0] >= limit_ns]
+        return tuple(new_ns)
+
     def _hear(self, due: Round, messages: list[Message]) -> None:
         if due.rewound:  # all that is held lies in the future
             self._forget(due.time_ns)
@@ -123,7 +143,7 @@ class Engine:
 
     def _add(self, receiver: int, epochs: list[Epoch]) -> list[Epoch]:
         for epoch in epochs:
-            self.aligner.add(receiver, epoch)
+            self.add_epoch(receiver, epoch)
         return epochs
 
     def _take_aid(self) -> "tuple[int, Message] | None":

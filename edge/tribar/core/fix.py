@@ -1,7 +1,7 @@
 """What the engine gives for each epoch. Receivers are numbered from the rear, starting at 0."""
 
 from tribar.core.compat import Frozen
-from tribar.core.fixed.vectors import Estimate, Symmetric, Vector
+from tribar.core.fixed.vectors import ZERO, Estimate, Symmetric, Vector
 
 SBAS = "sbas"
 SBAS_OPEN = "sbas-open"
@@ -28,6 +28,8 @@ USED = "used"
 EXCLUDED = "excluded"
 NO_FIX = "no-fix"
 SILENT = "silent"
+
+BELOW_MASK = "below the elevation mask"  # a satellite's reason
 
 
 class ReceiverStatus(Frozen):
@@ -115,13 +117,28 @@ class Pose(Frozen):
 
 
 class Attitude(Frozen):
-    """`forward` is the vehicle's axis, east, north and up. Antennas across it give no pitch."""
+    """`forward`, `right` and `up` are the vehicle's axes, east, north and up.
+
+    `line` is the direction of the two antennas in those axes. The axes may be turned about it by
+    `turn_sigma`, since two antennas cannot see that. Antennas across the vehicle give no pitch.
+    """
 
     forward: Vector
     heading: int
     pitch: "int | None"
     heading_sigma: int
     pitch_sigma: "int | None"
+    right: Vector = ZERO
+    up: Vector = ZERO
+    line: Vector = ZERO
+    turn_sigma: int = 0
+
+
+class Roll(Frozen):
+    """Positive with the right side down."""
+
+    angle: int
+    sigma: int
 
 
 class BarCheck(Frozen):
@@ -132,6 +149,7 @@ class BarCheck(Frozen):
     closure_um: "int | None" = None
     fault: str = ""
     reason: str = ""
+    roll: "Roll | None" = None
 
 
 class CheckedPlace(Frozen):
@@ -184,3 +202,4 @@ class Fix(Frozen):
     checked: "CheckedPlace | None" = None
     has_flown: bool = False  # though it is set to `ground`
     is_inconsistent: bool = False  # solution separation finds a fault that it cannot exclude
+    pulses_ns: tuple[int, ...] = ()  # the GPS times of those that have lately come on EXTINT

@@ -15,7 +15,7 @@ import math
 
 from tribar.core.arrays import Array, np
 from tribar.core.fixed.elementary import exp
-from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND, mul
+from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND, WEEK, mul
 from tribar.core.signals import BEIDOU, GALILEO, GPS, SYSTEM_OF, is_geostationary
 
 _NOMINAL_DBHZ, _STRONGEST_DBHZ = 45, 50
@@ -35,7 +35,8 @@ CODE_CORRELATION_S = 30  # codes this close in time share their errors, and toge
 IONOSPHERE_DRIFT_UM_S = 1500  # at the zenith
 IONOSPHERE_WALK_M = 0.03  # of one satellite's own part, in 30 s and without a storm
 _CARRIER_CHANGE_M, _CARRIER_THERMAL_M = 0.003, 0.0016
-_LAST_BEIDOU_2 = 418
+# By 26 April 2026, BeiDou-3 had taken over the numbers of the less accurate BeiDou-2 (IGS mails).
+_LAST_BEIDOU_2, _BEIDOU_2_UNTIL_NS = 418, 2416 * WEEK
 L5_CODE_BIAS_M = 2.5  # of a satellite: LNAV has no group delay for L5
 
 
@@ -128,10 +129,11 @@ def outlier_odds(cn0_factors_sum: float) -> float:
     return max(0.005, min(cn0_factors_sum / 400, 0.2))
 
 
-def broadcast_sigma_m(prn: int) -> float:
+def broadcast_sigma_m(prn: int, time_ns: int) -> float:
     """Of the broadcast orbit, clock and group delay, along the line of sight."""
     system = SYSTEM_OF[prn]
-    if system is BEIDOU and (prn <= _LAST_BEIDOU_2 or is_geostationary(prn)):
+    is_beidou_2 = prn <= _LAST_BEIDOU_2 and time_ns < _BEIDOU_2_UNTIL_NS
+    if system is BEIDOU and (is_beidou_2 or is_geostationary(prn)):
         return 2.0 if is_geostationary(prn) else 1.2
     return 0.5 if system is GPS else 0.2 if system is GALILEO else 0.6
 

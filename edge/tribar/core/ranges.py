@@ -127,7 +127,7 @@ def current_orbits(
             steps_m += (new_um - old_um) / METRE
         history[prn] = orbit, steps_m
         x, y, z, clock = orbit.polynomials(span)
-        errors = [noise.broadcast_sigma_m(prn) ** 2, noise.broadcast_walk_m2_s(prn)]
+        errors = [noise.broadcast_sigma_m(prn, time_ns) ** 2, noise.broadcast_walk_m2_s(prn)]
         rows.append([c for four in zip(x, y, z, clock) for c in four] + [1, steps_m] + errors)
     table_of = take(floats(rows).T.copy(), columns.satellite, 1)
     by_column = [found[k] for k in columns.satellite.tolist()]

@@ -77,9 +77,7 @@ def why_unused(found: Findings, prn: int, is_visible: bool, mode: str) -> str:
     if not orbit.ephemeris.healthy:
         return f"{SYSTEM_OF[prn].title} marks the satellite unhealthy"
     if not is_visible:
-        return (
-            DO_NOT_USE if found.sbas and prn in found.sbas.forbidden else "below the elevation mask"
-        )
+        return DO_NOT_USE if found.sbas and prn in found.sbas.forbidden else fix.BELOW_MASK
     if any(
         prn in s.rejected or prn in residuals.slipped_codes[k] for k, s in found.trusted.items()
     ):
@@ -90,6 +88,10 @@ def why_unused(found: Findings, prn: int, is_visible: bool, mode: str) -> str:
         for service in found.sbas.services:
             if prn in service.reasons:
                 return service.reasons[prn]
+    if all(
+        SYSTEM_OF[other] is not SYSTEM_OF[prn] for prns in residuals.heard for other in prns - {prn}
+    ):
+        return "a system's only satellite tells nothing but that system's clock"
     return "not part of any trusted solution"
 
 

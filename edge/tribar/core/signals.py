@@ -87,10 +87,10 @@ SIGNALS = (
     Signal(GALILEO, "E1", 1_575_420, "1C 1X 1B", (0, 1)),
     Signal(GALILEO, "E5b", 1_207_140, "7Q 7X 7I", (6, 5)),
     Signal(GALILEO, "E5a", 1_176_450, "5Q 5X 5I", (4, 3)),
-    Signal(BEIDOU, "B1I", 1_561_098, "2I 2X 1I", (0, 1)),  # RINEX 3.02 alone says 1I
-    Signal(BEIDOU, "B3I", 1_268_520, "6I 6X", (4, 10)),
-    Signal(BEIDOU, "B2I", 1_207_140, "7I 7X", (2, 3)),
-    Signal(QZSS, "L1", 1_575_420, "1C", (0,)),
+    Signal(BEIDOU, "B1I", 1_561_098, "2I 2X 2Q 1I 1Q", (0, 1)),  # band 1 in RINEX 3.02
+    Signal(BEIDOU, "B3I", 1_268_520, "6I 6X 6Q", (4, 10)),
+    Signal(BEIDOU, "B2I", 1_207_140, "7I 7X 7Q", (2, 3)),
+    Signal(QZSS, "L1", 1_575_420, "1C 1E", (0, 12)),  # a satellite sends either C/A or C/B
     Signal(QZSS, "L2C", 1_227_600, "2L 2X 2S", (5, 4)),
     Signal(QZSS, "L5", 1_176_450, "5Q 5X 5I", (9, 8)),
 )

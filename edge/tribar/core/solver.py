@@ -275,7 +275,7 @@ class Solver:
         if vote.disputed or self._wiring.swapped:
             return BarCheck(reason="the receivers are not where they are set")
         if vote.geometry == FAULT:  # by metres, beside which the centimetres say nothing
-            return BarCheck(attitude=check.attitude, reason=check.reason)
+            return BarCheck(attitude=check.attitude, reason=check.reason, roll=check.roll)
         return check
 
     def _watch_for_flight(self, pose: Pose, time_ns: int, is_full: bool) -> None:

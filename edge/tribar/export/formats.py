@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from tribar.export.recordings import Files, raw_files, rinex_files
-from tribar.formats.csv_output import csv_text
+from tribar.formats.csv_output import csv_text, marks_text
 from tribar.formats.fields import FixRow, is_usable
 from tribar.formats.map_output import geojson_text, gpx_text, kml_text
 from tribar.formats.nmea_output import nmea_sentences
@@ -23,12 +23,12 @@ FOLDERS: dict[str, Callable[[LogReader, Progress], Files]] = {
     "raw": raw_files,
     "rinex": rinex_files,
 }
-SQLITE = "sqlite"
+SQLITE, MARKS = "sqlite", "marks"
 
 
 def marks_left_out(log: LogReader, kind: str) -> str:
     """What the owner must be told of the marks, if this format does not put them all on a map."""
-    if kind == SQLITE or not (count := log.mark_count()):
+    if kind in (SQLITE, MARKS, "rinex") or not (count := log.mark_count()):
         return ""
     if kind not in _MAPS:
         return f"{kind} holds no marks, and this trip has {count}. Export gpx, kml or geojson too"
@@ -39,6 +39,9 @@ def marks_left_out(log: LogReader, kind: str) -> str:
 
 def text_bytes(log: LogReader, kind: str, progress: Progress, name: str = "") -> Iterator[bytes]:
     """In any format that is neither a folder nor the database."""
+    if kind == MARKS:
+        log.fixes(progress)  # a replay places its marks as it solves
+        return map(str.encode, marks_text(log.marked_fixes()))
     if kind in _TABLES:
         return map(str.encode, _TABLES[kind](log.fixes(progress)))
     text = _MAPS[kind](

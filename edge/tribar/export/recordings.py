@@ -7,20 +7,31 @@ import re
 import struct
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import BinaryIO, NamedTuple
 
 from tribar.core.decode.records import Epoch, SbasBlock, Subframe
-from tribar.core.decode.stream import StreamDecoder
-from tribar.core.fixed.units import SECOND
+from tribar.core.fixed.units import METRE, SECOND, TURN
+from tribar.core.fixed.vectors import ZERO, Vector
+from tribar.core.geodesy import earth_fixed_um
 from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.navigation.store import NavigationStore
 from tribar.core.signals import KEYS_A_SATELLITE, SIGNALS, SYSTEMS, System
+from tribar.errors import TribarError
+from tribar.formats.fields import gps_seconds, is_usable
+from tribar.formats.identify import Kind
+from tribar.formats.marks import mark_time_ns
+from tribar.formats.receiver_decoder import ReceiverDecoder
+from tribar.formats.rinex_header import read_header
 from tribar.formats.rinex_navigation import read_navigation
-from tribar.formats.rinex_output import navigation_text, observation_text
+from tribar.formats.rinex_output import Station, navigation_text, observation_text
 from tribar.formats.sbas_files import ems_line, read_blocks
+from tribar.formats.streams import stream_pieces
+from tribar.formats.text import Lines
 from tribar.formats.unpacking import plain_name
+from tribar.log.events import SET_UP_AT
 from tribar.log.reader import LogReader, Progress, unwatched
 from tribar.offline.feed import contents
 from tribar.offline.job import restored_inputs
@@ -28,11 +39,17 @@ from tribar.offline.series import Recording
 
 # Each file's name and bytes. One must be read before the next is asked for.
 Files = Iterator[tuple[str, Iterable[bytes]]]
-_Source = Callable[[Progress], Iterable[bytes | Epoch]]
 
 _BLOCK = struct.Struct("<Bq29s")
 _MAX_STEM_CHARS = 48
 _REPEAT_WINDOW_NS = 60 * SECOND
+_TELLING_BYTES = 200_000  # some minutes of a stream
+
+
+class _Source(NamedTuple):
+    receiver_type: str
+    epochs: Callable[[Progress], Iterable[Epoch]]
+    is_ubx: bool = False
 
 
 def raw_files(log: LogReader, progress: Progress) -> Files:
@@ -43,7 +60,11 @@ def raw_files(log: LogReader, progress: Progress) -> Files:
         unpacked = _file_names(map(plain_name, stored.values()))
         names = dict(zip(stored, unpacked, strict=True))
     else:
-        names = dict(enumerate(_file_names(f"{name}.ubx" for name in log.receiver_names())))
+        wishes = [
+            name + (".rtcm3" if _sampled(_only(k, log.received())).gives_rtcm() else ".ubx")
+            for k, name in enumerate(log.receiver_names())
+        ]
+        names = dict(enumerate(_file_names(wishes)))
     for step, (number, name) in enumerate(names.items()):
         yield name, _only(number, rows(part_of(progress, step, len(names))))
 
@@ -54,10 +75,12 @@ def rinex_files(log: LogReader, progress: Progress) -> Files:
         heard = _Heard(Path(folder), spool)
         sources = _sources(log, Path(folder), heard)
         names = _file_names(f"{name}.obs" for name in log.receiver_names())
+        position_um = _first_position_um(log)
+        events_ns = [mark_time_ns(time_s) for time_s in log.mark_times_s() if time_s]
         for k, (name, source) in enumerate(zip(names, sources, strict=False)):
-            signals = _signals_in(source(unwatched))
-            epochs = heard.noting(_epochs(source(part_of(progress, k, len(sources)))))
-            text = observation_text(name.removesuffix(".obs"), epochs, signals)
+            epochs = heard.noting(source.epochs(part_of(progress, k, len(sources))))
+            station = Station(source.receiver_type, position_um, events_ns)
+            text = observation_text(name.removesuffix(".obs"), epochs, _signals_in(source), station)
             yield name, map(str.encode, text)
         for system in SYSTEMS:
             text = navigation_text(heard.ephemerides(system), heard.klobuchar)
@@ -117,10 +140,23 @@ def _held_blocks(path: Path) -> Iterator[SbasBlock]:
 
 def _sources(log: LogReader, folder: Path, heard: _Heard) -> list[_Source]:
     def received(k: int) -> _Source:
-        return lambda progress: _only(k, log.received(progress))
+        sample, first = _sampled(_only(k, log.received())), log.first_fix()
+        said = [e["message"] for e in log.events() if (e["kind"], e["receiver"]) == ("set-up", k)]
+        model = said[0].rpartition(SET_UP_AT)[0].partition(" ")[2] if said else ""
+        near_ns = mark_time_ns(gps_seconds(first)) if first else None
+        return _Source(
+            _receiver_type(sample, model),
+            lambda progress: _epochs(_only(k, log.received(progress)), near_ns),
+            is_ubx=not sample.gives_rtcm(),
+        )
 
     def from_file(recording: Recording) -> _Source:
-        return lambda _: contents(recording)
+        if recording.kind is Kind.OBSERVATIONS:
+            records = dict(read_header(Lines(recording.path)).records)
+            receiver_type = records.get("REC # / TYPE / VERS", "")[20:40]
+        else:
+            receiver_type = _receiver_type(_sampled(stream_pieces(recording.path)), "")
+        return _Source(receiver_type, lambda _: contents(recording))
 
     if not log.is_from_files():
         return [received(k) for k in range(len(log.receiver_names()))]
@@ -138,25 +174,47 @@ def _only(wanted: int, rows: Iterable[tuple[int, bytes | None]]) -> Iterator[byt
     return (data for number, data in rows if number == wanted and data)
 
 
-def _signals_in(pieces: Iterable[bytes | Epoch]) -> set[int]:
-    """A receiver's bytes are not read twice: they may hold whatever UBX has a number for.
+def _sampled(pieces: Iterable[bytes]) -> ReceiverDecoder:
+    """One that has read the stream's start."""
+    decoder, count = ReceiverDecoder(), 0
+    for piece in pieces:
+        decoder.feed(piece)
+        if (count := count + len(piece)) > _TELLING_BYTES or decoder.ubx.measurements.heard:
+            break
+    return decoder
+
+
+def _receiver_type(sample: ReceiverDecoder, model: str) -> str:
+    if sample.gives_rtcm() and not model:
+        return sample.rtcm.receiver_type or "RTCM 3"
+    return f"U-BLOX {model.removeprefix('u-blox')}".strip()
+
+
+def _first_position_um(log: LogReader) -> Vector:
+    with suppress(TribarError):
+        for fix in filter(is_usable, log.fixes()):
+            latitude, longitude = (round(fix[key] / 360 * TURN) for key in ("lat_deg", "lon_deg"))
+            return earth_fixed_um(latitude, longitude, round((fix["height_m"] or 0) * METRE))
+    return ZERO
+
+
+def _signals_in(source: _Source) -> set[int]:
+    """A log's UBX is not read twice: it may hold whatever UBX has a number for.
 
     A signal that is listed in vain can hide another of its band from RTKLIB, as L2P does L2C.
     """
-    signals: set[int] = set()
-    for piece in pieces:
-        if isinstance(piece, bytes):
-            return {number for number, signal in enumerate(SIGNALS) if signal.ubx_ids}
-        if piece.observations:
-            signals.update(key % KEYS_A_SATELLITE for key in piece.observations.keys)
-    return signals
+    if source.is_ubx:
+        return {number for number, signal in enumerate(SIGNALS) if signal.ubx_ids}
+    observed = (epoch.observations for epoch in source.epochs(unwatched))
+    return {key % KEYS_A_SATELLITE for each in observed if each for key in each.keys}
 
 
-def _epochs(pieces: Iterable[bytes | Epoch]) -> Iterator[Epoch]:
-    decoder = StreamDecoder()
+def _epochs(pieces: Iterable[bytes], near_ns: int | None) -> Iterator[Epoch]:
+    decoder = ReceiverDecoder()
+    decoder.rtcm.near_ns = near_ns
     for piece in pieces:
-        yield from decoder.feed(piece) if isinstance(piece, bytes) else [piece]
-    yield from decoder.flush()
+        yield from decoder.feed(piece)
+    yield from decoder.finish()
 
 
 def _once_each(blocks: Iterable[SbasBlock]) -> Iterator[SbasBlock]:

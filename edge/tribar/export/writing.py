@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from tribar.errors import TribarError, cause
-from tribar.export.formats import FOLDERS, SQLITE, text_bytes
+from tribar.export.formats import FOLDERS, MARKS, SQLITE, text_bytes
 from tribar.export.recordings import Files
 from tribar.formats.saving import begins_with, check_replaceable, whole_or_not_at_all
 from tribar.log.connection import is_closed
@@ -24,7 +24,7 @@ def export_to_path(log: LogReader, kind: str, out: Path, progress: Progress) -> 
     if kind == SQLITE:
         _check_earlier_copy(out, log)
     else:
-        check_replaceable(out, f".{kind}")
+        check_replaceable(out, ".csv" if kind == MARKS else f".{kind}")
     with whole_or_not_at_all(out) as part:
         if kind == SQLITE and part != out:
             log.copy_to(part, progress)

@@ -33,6 +33,18 @@ def csv_text(fixes: Iterable[FixRow]) -> Iterator[str]:
     yield buffer.getvalue()
 
 
+def marks_text(marks: Iterable[FixRow]) -> Iterator[str]:
+    """A fix's fields, with the time to the microsecond, and then the mark's number."""
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow([*FIX_FIELDS, "mark"])
+    for number, mark in enumerate(marks, 1):
+        row = {name: cell(name, mark[name]) for name in FIX_FIELDS}
+        row["gps_tow_s"] = row["gps_tow_s"] and f"{mark['gps_tow_s']:.6f}"
+        writer.writerow([*row.values(), number])
+    yield buffer.getvalue()
+
+
 def cell(name: str, value: Value) -> Value:
     if isinstance(value, str):
         # A spreadsheet would run a receiver's name as a formula.

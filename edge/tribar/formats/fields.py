@@ -105,8 +105,8 @@ def fix_fields(fix: Fix, names: Sequence[str]) -> Fields:
         "raim_hpl_m": _rounded_up_m(fix.raim_hpl_um),
         "raim_vpl_m": _rounded_up_m(fix.raim_vpl_um),
         "threat": fix.threat,
-        "roll_deg": None,
-        "roll_sigma_deg": None,
+        "roll_deg": _degrees(fix.bar.roll and fix.bar.roll.angle),
+        "roll_sigma_deg": _degrees(fix.bar.roll and fix.bar.roll.sigma),
     }
 
 
@@ -269,7 +269,11 @@ def _attitude_deg(attitude: Attitude | None) -> Sequence[float | None]:
     if attitude is None:
         return [None] * 4
     angles = attitude.heading, attitude.pitch, attitude.heading_sigma, attitude.pitch_sigma
-    return [None if angle is None else round(angle * 360 / TURN, 2) + 0.0 for angle in angles]
+    return list(map(_degrees, angles))
+
+
+def _degrees(angle: int | None) -> float | None:
+    return None if angle is None else round(angle * 360 / TURN, 2) + 0.0
 
 
 def _rounded_up_m(length_um: int | None) -> float | None:

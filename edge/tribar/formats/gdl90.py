@@ -67,8 +67,12 @@ class Gdl90Stream:
     def frames(self, fix: FixRow | None) -> list[bytes]:
         last, self._second = self._second, fix["utc"][:19] if fix else ""
         frames = [] if fix and self._second == last else gdl90_frames(fix, *self._options)
-        angles = (fix["heading_deg"], fix["pitch_deg"]) if fix and is_usable(fix) else (None, None)
-        return [*frames, framed(attitude(*angles))]
+        return [*frames, attitude_frame(fix)]
+
+
+def attitude_frame(fix: FixRow | None) -> bytes:
+    names = "heading_deg", "pitch_deg", "roll_deg"
+    return framed(attitude(*(fix.get(name) if fix and is_usable(fix) else None for name in names)))
 
 
 def gdl90_frames(
@@ -149,13 +153,13 @@ def geometric_altitude(height_ft: float, vfom_m: float | None, is_unbounded: boo
     )
 
 
-def attitude(heading_deg: float | None, pitch_deg: float | None) -> bytes:
-    """The heading is true, and never the track. A bar senses no roll and no airspeed."""
-    pitch = _NO_ANGLE if pitch_deg is None else round(10 * pitch_deg)
+def attitude(
+    heading_deg: float | None, pitch_deg: float | None, roll_deg: float | None = None
+) -> bytes:
+    """The heading is true, and never the track. A bar senses no airspeed."""
+    pitch, roll = (_NO_ANGLE if deg is None else round(10 * deg) for deg in (pitch_deg, roll_deg))
     heading = _NO_VALUE if heading_deg is None else round(10 * heading_deg) % 3600
-    return struct.pack(
-        ">BBhhHHH", _FOREFLIGHT, _AHRS, _NO_ANGLE, pitch, heading, _NO_VALUE, _NO_VALUE
-    )
+    return struct.pack(">BBhhHHH", _FOREFLIGHT, _AHRS, roll, pitch, heading, _NO_VALUE, _NO_VALUE)
 
 
 def _category(

@@ -25,7 +25,7 @@ _RINEX_LABELS = ("END OF HEADER", "PGM / RUN BY / DATE")
 
 class Kind(Enum):
     STREAM = "a UBX or NMEA stream"
-    RTCM = "an RTCM 3 stream"
+    RTCM = "an RTCM 3 stream"  # with no UBX or NMEA that tells its date
     POSITIONS = "an RTKLIB .pos file"
     OBSERVATIONS = "a RINEX observation file"
     NAVIGATION = "a RINEX navigation file"
@@ -44,9 +44,13 @@ def identify(path: Path) -> Kind:
     head, lines = beginning(path)
     if kind := text_kind(path, lines):
         return kind
-    if _has_epoch(path):
+    decoder = StreamDecoder()
+    pieces = chain(islice(stream_pieces(path), SEARCH_PIECES), [b""])
+    if any(decoder.feed(piece) if piece else decoder.flush() for piece in pieces):
         return Kind.STREAM
     survey = StreamSurvey(islice(stream_pieces(path), _SURVEYED_PIECES), Skipped(path))
+    if decoder.nmea.had_position and not survey.has_rtcm_observations:  # it lacks only its date
+        return Kind.STREAM
     if any(number > 1000 for number in survey.rtcm_numbers):
         return Kind.RTCM
     raise TribarError(f"{path}: {_why_unknown(head, lines, survey)}")
@@ -87,15 +91,6 @@ def _rinex_kind(path: Path, line: str) -> Kind:
     if kind is None or (line[20] in "Cc" and "NAV" not in line.upper()):  # C is also for clocks
         raise TribarError(f"{path}: a RINEX file, but of a kind that is not used")
     return kind
-
-
-def _has_epoch(path: Path) -> bool:
-    """Or a position that lacks only its date."""
-    decoder = StreamDecoder()
-    for piece in chain(islice(stream_pieces(path), SEARCH_PIECES), [b""]):
-        if (decoder.feed(piece) if piece else decoder.flush()) or decoder.nmea.had_position:
-            return True
-    return False
 
 
 def _why_unknown(head: bytes, lines: list[str], survey: StreamSurvey) -> str:

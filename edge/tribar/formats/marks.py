@@ -1,19 +1,26 @@
-"""Where a mark was set: the nearest fix, carried to the mark's instant by its velocity.
+"""Where a mark was set: between the two fixes around it, a share u of their interval T on.
 
-With fixes a second apart and an acceleration a, that adds an error of at most a (0.5 s)^2 / 2:
-0.25 m in a bend at 2 m/s^2. The protection levels do not cover it.
+    position = (1 - u) p0 + u p1 + u (1 - u) T (v0 - v1) / 2
+
+That is exact at a steady acceleration a. With a usable fix on one side only, that one is carried on
+by its velocity for a time t, which adds an error of a t^2 / 2. The protection levels cover neither.
 """
 
 import math
 from collections.abc import Iterable
 
 from tribar.core.fix import NONE
-from tribar.core.fixed.units import MILLISECOND
 from tribar.core.gpstime import known_leap_seconds
 from tribar.formats.fields import FIX_FIELDS, FixRow, gps_seconds, is_usable, time_fields
 
 REACH_S = 1.0
 _SAME_INSTANT_S = 0.1
+# By field: its decimals, and where an angle's range begins.
+_INTERPOLATED = {
+    "lat_deg": (9, None), "lon_deg": (9, -180), "height_m": (4, None),
+    "speed_mps": (3, None), "climb_mps": (3, None), "course_deg": (2, 0),
+    "heading_deg": (2, 0), "pitch_deg": (2, None), "roll_deg": (2, None),
+}  # fmt: skip
 # WGS 84.
 _EQUATOR_M, _ECCENTRICITY_SQUARED = 6_378_137, 6.69438e-3
 
@@ -26,14 +33,39 @@ def mark_at(time_s: float | None, fixes: Iterable[FixRow]) -> FixRow:
     unplaced = {**dict.fromkeys(FIX_FIELDS), "mode": NONE}
     if time_s is None:
         return unplaced
-    time_ns = round(1000 * time_s) * MILLISECOND
+    time_ns = mark_time_ns(time_s)
     time = time_fields(time_ns, known_leap_seconds(time_ns))
-    fix = min(fixes, key=lambda fix: abs(time_s - gps_seconds(fix)), default=None)
-    if fix and is_usable(fix):
-        step_s = round(time_s - gps_seconds(fix), 3)
-        if abs(step_s) <= (_SAME_INSTANT_S if fix["speed_mps"] is None else REACH_S):
-            return {**fix, **time, **_carried(fix, step_s)}
+    steps = [(round(time_s - gps_seconds(fix), 6), fix) for fix in fixes]
+    step_s, fix = min(steps, key=lambda each: abs(each[0]), default=(0, unplaced))
+    if fix is unplaced or not is_usable(fix):
+        return {**unplaced, **time}
+    beyond = [each for each in steps if each[0] * step_s < 0 and abs(each[0]) <= REACH_S]
+    other_s, other = min(beyond, key=lambda each: abs(each[0]), default=(0, fix))
+    if other_s and is_usable(other):
+        share = step_s / (step_s - other_s)
+        near, far = {**fix, **_carried(fix, step_s / 2)}, {**other, **_carried(other, other_s / 2)}
+        if (fix["speed_mps"] is None) == (other["speed_mps"] is None):
+            return {**near, **time, **_between(near, far, share)}
+    if abs(step_s) <= (_SAME_INSTANT_S if fix["speed_mps"] is None else REACH_S):
+        return {**fix, **time, **_carried(fix, step_s)}
     return {**unplaced, **time}
+
+
+def mark_time_ns(time_s: float) -> int:
+    """To the microsecond, which is what a float of GPS seconds holds."""
+    return round(1e6 * time_s) * 1000
+
+
+def _between(near: FixRow, far: FixRow, share: float) -> dict[str, float]:
+    """Angles go the short way round."""
+    found = {}
+    for name, (decimals, lowest_deg) in _INTERPOLATED.items():
+        if near[name] is not None and far[name] is not None:
+            step = far[name] - near[name]
+            value = near[name] + share * (step if lowest_deg is None else math.remainder(step, 360))
+            value = value if lowest_deg is None else (value - lowest_deg) % 360 + lowest_deg
+            found[name] = round(value, decimals)
+    return found
 
 
 def _carried(fix: FixRow, step_s: float) -> dict[str, float]:

@@ -4,4 +4,5 @@
 EXPORT_FORMATS = {
     "csv": ".csv", "gpx": ".gpx", "kml": ".kml", "geojson": ".geojson", "nmea": ".nmea",
     "pos": ".pos", "sqlite": ".sqlite", "raw": "-raw.zip", "rinex": "-rinex.zip",
+    "marks": "-marks.csv",
 }  # fmt: skip

@@ -1,56 +1,110 @@
-"""A fix as NMEA 0183: RMC, GGA, VTG, GSA, GST and HDT. What is unknown stays empty.
+"""A fix as NMEA 0183. What is unknown stays empty.
 
-The talker is GP whatever the systems, since old readers know no other. So GSA lists GPS satellites
-alone: in version 2.3 it has no numbers for the rest, and 4800 baud no room for one GSA a system.
-GGA counts them all, or gpsd would drop a fix that has fewer than three of GPS.
+    always           RMC, GGA, VTG, GSA of GPS, GST and HDT, of version 2.3, which 4800 baud carry
+    with room        GSA of the other systems, with the system's number of version 4.11, and ZDA
+    with more room   GSV of each system
+
+The first have the talker GP whatever the systems, since old readers know no other. GGA counts all
+satellites, or gpsd would drop a fix that has fewer than three of GPS.
 """
 
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from operator import xor
 
 from tribar.core.fix import COAST, SBAS, SBAS_OPEN, SPOOFING
-from tribar.core.signals import GPS
+from tribar.core.signals import BEIDOU, GALILEO, GPS, QZSS
 from tribar.formats.fields import SMOOTHED, SMOOTHED_NOTE, FixRow, is_usable, sea_height_m, sigmas_m
 
 KNOT_MPS = 1852 / 3600
 # GGA's quality, RMC's status, and the mode letter.
 _PLAIN, _CORRECTED = (1, "A", "A"), (2, "A", "D")
 _MARKS = {SBAS: _CORRECTED, SBAS_OPEN: _CORRECTED, COAST: (6, "V", "E")}
+_SYSTEMS = {
+    GPS: ("GP", 1),
+    GALILEO: ("GA", 3),
+    BEIDOU: ("GB", 4),
+    QZSS: ("GQ", 5),
+}  # talker, number
 _GSA_SLOTS = 12
 _DOPS = ("pdop", "hdop", "vdop")
 _MICROMINUTES = 60_000_000
 
 
-def nmea_sentences(fix: FixRow | None) -> str:
-    """With None, or a fix that must not be used, they say that there is no position."""
+def nmea_sentences(
+    fix: FixRow | None, sky: Sequence[FixRow] = (), room_bytes: float = math.inf
+) -> str:
+    """With None, or a fix that must not be used, they say that there is no position.
+
+    `sky` has the fields of each satellite in view.
+    """
     fix = None if fix and fix.get("threat") == SPOOFING else fix  # its time may be false too
     utc = fix["utc"] if fix else ""
     time, date = utc[11:22].replace(":", ""), utc[8:10] + utc[5:7] + utc[2:4]
     if fix and (is_usable(fix) or fix["mode"] == COAST):
-        bodies = _with_position(fix, time, date)
+        before, after = _with_position(fix, time, date)
+        of_gps, *others = _in_use(fix)
     else:
-        bodies = [
-            f"RMC,{time},V,,,,,,,{date},,,N",
-            f"GGA,{time},,,,,0,00,,,,,,,",
-            "VTG,,,,,,,,,N",
-            "GSA,A,1" + "," * (_GSA_SLOTS + 3),
-            f"GST,{time},,,,,,,",
-        ]
+        before = [f"RMC,{time},V,,,,,,,{date},,,N", f"GGA,{time},,,,,0,00,,,,,,,", "VTG,,,,,,,,,N"]
+        of_gps, others, after = "GSA,A,1" + "," * (_GSA_SLOTS + 3), [], [f"GST,{time},,,,,,,"]
     if fix and fix["stage"] == SMOOTHED:
-        bodies.append(f"TXT,01,01,02,{SMOOTHED_NOTE}")
-    return "".join(map(_sentence, bodies))
+        after.append(f"TXT,01,01,02,{SMOOTHED_NOTE}")
+    # Readers take the GSAs as one list only if they come in a row.
+    head, tail = _sentences([*before, of_gps]), _sentences(after)
+    if not fix:
+        return head + tail
+    # ZDA has no way to say that it is void, and a clock would follow it.
+    zda = [f"ZDA,{time},{utc[8:10]},{utc[5:7]},{utc[:4]},00,00"] * is_usable(fix)
+    dated = head + _sentences(others, "GN") + tail + _sentences(zda)
+    fitting = (text for text in (dated + "".join(_in_view(sky)), dated) if len(text) <= room_bytes)
+    return next(fitting, head + tail)
 
 
 def station_gga(lat_deg: float, lon_deg: float, height_m: float, time: str) -> str:
     """For a caster, which heeds only what looks like a good fix. The geoid is given as zero."""
-    return _sentence(f"GGA,{time},{_place(lat_deg, lon_deg)},1,12,1.0,{height_m:.3f},M,0.0,M,,")
+    return _sentences([f"GGA,{time},{_place(lat_deg, lon_deg)},1,12,1.0,{height_m:.3f},M,0.0,M,,"])
 
 
-def _sentence(body: str) -> str:
-    return f"$GP{body}*{reduce(xor, f'GP{body}'.encode()):02X}\r\n"
+def _sentences(bodies: Iterable[str], talker: str = "GP") -> str:
+    texts = (talker + body for body in bodies)
+    return "".join(f"${text}*{reduce(xor, text.encode()):02X}\r\n" for text in texts)
 
 
-def _with_position(fix: FixRow, time: str, date: str) -> list[str]:
+def _in_use(fix: FixRow) -> Iterator[str]:
+    """GSA. The first is GPS's, also if it has none. Without a height in GGA, a fix is 2D."""
+    dops = ",".join(_number(fix[key] and min(fix[key], 99), 1) for key in _DOPS)
+    dimensions = 1 if fix["mode"] == COAST else 2 if sea_height_m(fix) is None else 3
+    used = (fix["prns"] or "").split()
+    for system, (_, system_id) in _SYSTEMS.items():
+        numbers = [f"{k:02}" for k, prn in enumerate(system.prns, 1) if str(prn) in used]
+        for at in range(0, len(numbers) or system is GPS, _GSA_SLOTS):
+            slots = ",".join((numbers[at:] + [""] * _GSA_SLOTS)[:_GSA_SLOTS])
+            yield f"GSA,A,{dimensions},{slots},{dops}" + f",{system_id}" * (
+                at > 0 or system is not GPS
+            )
+
+
+def _in_view(sky: Sequence[FixRow]) -> Iterator[str]:
+    """GSV, with up to four satellites in each."""
+    for system, (talker, _) in _SYSTEMS.items():
+        blocks = [
+            f"{each['name'][1:]},{_whole(each['elevation_deg'], 2)},"
+            f"{_whole(each['azimuth_deg'], 3)},{_whole(each['cn0_dbhz'], 2)}"
+            for each in sky
+            if each["prn"] in system.prns
+        ]
+        parts = [",".join(blocks[at : at + 4]) for at in range(0, len(blocks), 4)]
+        bodies = (f"GSV,{len(parts)},{k},{len(blocks):02},{p}" for k, p in enumerate(parts, 1))
+        yield _sentences(bodies, talker)
+
+
+def _whole(value: float | None, digits: int) -> str:
+    return "" if value is None else f"{round(value) % 360:0{digits}}"
+
+
+def _with_position(fix: FixRow, time: str, date: str) -> tuple[list[str], list[str]]:
+    """Those before GSA, and those after it."""
     quality, status, mode = _MARKS.get(fix["mode"], _PLAIN)
     place = _place(fix["lat_deg"], fix["lon_deg"])
     speed_mps, course = fix["speed_mps"], _number(fix["course_deg"], 2)
@@ -61,21 +115,14 @@ def _with_position(fix: FixRow, time: str, date: str) -> list[str]:
         # Readers add the two, so the altitude goes with the separation as it is written.
         geoid_m = round(fix["geoid_m"], 1)
         heights = f"{fix['height_m'] - geoid_m:.2f},M,{geoid_m:.1f},M"
-    used = (fix["prns"] or "").split()
-    prns = [f"{prn:02}" for prn in GPS.prns if str(prn) in used]
-    slots = ",".join((prns + [""] * _GSA_SLOTS)[:_GSA_SLOTS])
-    pdop, hdop, vdop = (_number(fix[key] and min(fix[key], 99), 1) for key in _DOPS)
-    dimensions = 1 if fix["mode"] == COAST else 2 if fix["height_m"] is None else 3
+    hdop = _number(fix["hdop"] and min(fix["hdop"], 99), 1)
     across, up = (_number(sigma_m and max(sigma_m, 0.01), 2) for sigma_m in sigmas_m(fix))
     heading = [] if fix["heading_deg"] is None else [f"HDT,{fix['heading_deg']:.2f},T"]
     return [
         f"RMC,{time},{status},{place},{knots},{course},{date},,,{mode}",
         f"GGA,{time},{place},{quality},{fix['satellites']:02},{hdop},{heights},,",
         f"VTG,{course},T,,M,{knots},N,{kmh},K,{mode}",
-        f"GSA,A,{dimensions},{slots},{pdop},{hdop},{vdop}",
-        f"GST,{time},,{across},{across},{across and '0.0'},{across},{across},{up}",
-        *heading,
-    ]
+    ], [f"GST,{time},,{across},{across},{across and '0.0'},{across},{across},{up}", *heading]
 
 
 def _number(value: float | None, decimals: int) -> str:

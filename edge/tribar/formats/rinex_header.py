@@ -27,6 +27,7 @@ NAVIGATION_SYSTEMS = {
 @dataclass(frozen=True)
 class Header:
     version: int
+    edition: str  # such as 3.02
     system: str  # RINEX's letter; G where the file has several
     records: list[tuple[str, str]]
 
@@ -38,19 +39,19 @@ def header_record(line: str) -> tuple[str, str]:
 
 def read_header(lines: Lines, *taken: str) -> Header:
     """`taken` are its lines that the caller has already read."""
-    version, system = 0, ""
+    version, edition, system = 0, "", ""
     records: list[tuple[str, str]] = []
     for line in chain(taken, lines):
         label, content = header_record(line)
         if label == FIRST_LABEL:
-            major = content.strip()[:1]
-            if major not in ("2", "3", "4"):
-                raise lines.error(f"RINEX version {content[:9].strip()} is not supported")
-            version, system = int(major), _system(content.upper())
+            edition = content[:9].strip()
+            if edition[:1] not in ("2", "3", "4"):
+                raise lines.error(f"RINEX version {edition} is not supported")
+            version, system = int(edition[0]), _system(content.upper())
         elif "END OF HEADER" in line:
             if not version:
                 raise lines.error("the header's columns are out of place")
-            return Header(version, system, records)
+            return Header(version, edition, system, records)
         elif len(records) > _MAX_HEADER_LINES:
             break
         records.append((label, content))

@@ -12,7 +12,7 @@ from tribar.core.fixed.units import METRE, SECOND, WEEK
 from tribar.core.gpstime import nearest_instant
 from tribar.core.navigation.atmosphere import ALPHA_EXPONENTS, BETA_EXPONENTS, Klobuchar
 from tribar.core.navigation.ephemeris import SEMICIRCLE_EXPONENTS, UNIT_EXPONENTS, Ephemeris
-from tribar.core.navigation.frames import is_healthy
+from tribar.core.navigation.frames import MAX_SISA, is_healthy, sisa_um
 from tribar.core.signals import BEIDOU, GALILEO, GPS, SYSTEM_OF, SYSTEMS, prn_of, satellite_name
 from tribar.formats.calendar import parse_gps_time_ns
 from tribar.formats.rinex_header import FIRST_LABEL, Header, paragraphs, read_header
@@ -83,7 +83,7 @@ def _items(path: Path, skipped: Skipped) -> Iterator[_Item]:
             header = read_header(lines, paragraph[0])
             continue
         try:
-            item = _item(record, header) if record else None
+            item = _item(record, header, skipped) if record else None
             if isinstance(item, Ephemeris) and not item.plausible():
                 cause = f"{satellite_name(item.prn)} has an orbit that no such satellite can have"
                 if item.healthy:
@@ -118,15 +118,17 @@ def _issue(ephemeris: Ephemeris) -> tuple[int, bool, int]:
     return ephemeris.toe_ns, ephemeris.is_fnav, ephemeris.prn
 
 
-def _item(record: list[str], header: Header) -> _Item | None:
+def _item(record: list[str], header: Header, skipped: Skipped) -> _Item | None:
     """None for a system or a message that is not used."""
     first, *rest = record
     if header.version == 4:  # it announces each record in a line of its own
         mark, kind, name, message, *_ = first.split()
         if mark != ">":
             raise ValueError("not a record")
-        if kind == "EPH" and name[0] in _SYSTEMS and message in _MESSAGES:
-            return _ephemeris(rest, "")
+        if kind == "EPH" and name[0] in _SYSTEMS:
+            is_read = message in _MESSAGES
+            skipped.heard.add((_SYSTEMS[name[0]].title, "" if is_read else message[:4]))
+            return _ephemeris(rest, "", skipped) if is_read else None
         if (kind, name[0], message) == ("ION", GPS.letter, "LNAV"):
             time_ns, values = _values(rest, "", _IONOSPHERE_LINES)
             return time_ns, _klobuchar(values[:4], values[4:8])
@@ -135,7 +137,7 @@ def _item(record: list[str], header: Header) -> _Item | None:
         record, indent = [header.system + first, *rest], " "
     else:
         indent = ""
-    return None if record[0].startswith(_OTHER_SYSTEMS) else _ephemeris(record, indent)
+    return None if record[0].startswith(_OTHER_SYSTEMS) else _ephemeris(record, indent, skipped)
 
 
 def _values(record: list[str], indent: str, line_count: int) -> tuple[int, list[float]]:
@@ -149,7 +151,7 @@ def _values(record: list[str], indent: str, line_count: int) -> tuple[int, list[
     return time_ns, values
 
 
-def _ephemeris(record: list[str], indent: str) -> Ephemeris | None:
+def _ephemeris(record: list[str], indent: str, skipped: Skipped) -> Ephemeris | None:
     """None for a satellite number that no system uses."""
     if len(record) < _EPHEMERIS_LINES:
         raise EOFError
@@ -165,6 +167,9 @@ def _ephemeris(record: list[str], indent: str) -> Ephemeris | None:
     value["tgd2"] = value["iodc"] if system is BEIDOU else 0
     if system is GALILEO:
         value["tgd2"], value["tgd"] = value["tgd"], value["tgd" if is_fnav else "iodc"]
+        if value["accuracy"] in range(100, MAX_SISA + 1):
+            value["accuracy"] = sisa_um(round(value["accuracy"])) / METRE
+            skipped.add("", "Galileo's accuracy is an index, not metres, and is read so", "")
         health |= not 0 <= value["accuracy"] <= _GALILEO_MAX_SISA_M
     elements = {name: _counts(value[name], power) for name, power in UNIT_EXPONENTS.items()}
     for name, power in SEMICIRCLE_EXPONENTS.items():

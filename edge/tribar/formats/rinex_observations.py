@@ -19,6 +19,7 @@ from tribar.core.decode.records import (
     Epoch,
     Observations,
 )
+from tribar.core.fixed.units import LIGHT_M_S, SECOND
 from tribar.core.signals import (
     GPS,
     KEYS_A_SATELLITE,
@@ -28,6 +29,7 @@ from tribar.core.signals import (
     prn_of,
     satellite_name,
 )
+from tribar.formats.doppler_sign import REVERSED, DopplerSign, with_rates_times
 from tribar.formats.ordering import ordered_epochs, steps_back, without_strays
 from tribar.formats.rinex_records import INVALID, Record, read_records
 from tribar.formats.rinex_types import VALUE_CHARS, Way
@@ -37,6 +39,7 @@ _SLIP, _HALF_CYCLE = 1, 2
 _SYSTEMS = {system.letter: system for system in SYSTEMS}
 _OTHER_SYSTEMS = "RSI"
 _BATCH_EPOCHS = 32
+_TYPICAL_CODE_M, _MAX_CLOCK_S = 25e6, 0.15
 
 # An F14.3 field has its point in a fixed place, which shows a shifted or cut line. Its shape is a
 # number in base 6, with a digit for the kind of each character.
@@ -65,17 +68,36 @@ def read_epochs(*paths: Path) -> Iterator[Epoch]:
             records = read_records(path, skipped)
             may_step_back = steps_back(tag_ns for tag_ns, *_ in read_records(path, Skipped(path)))
             ordered = ordered_epochs(records, skipped, may_step_back)
-            after_ns = latest_ns
+            after_ns, dopplers = latest_ns, DopplerSign()
             for batch in _batches((ns, record) for ns, _, record in ordered if ns > after_ns):
                 tags_ns, batched = zip(*batch, strict=True)
-                yield from map(Epoch, tags_ns, _observations(batched, skipped))
+                epochs = list(map(_on_time, tags_ns, _observations(batched, skipped)))
+                for epoch in epochs:
+                    dopplers.learn(epoch)
+                yield from (with_rates_times(dopplers.sign or 1, epoch) for epoch in epochs)
                 latest_ns = tags_ns[-1]
+            if dopplers.sign < 0:
+                skipped.add("", REVERSED, "")
 
 
 def read_times(path: Path) -> Iterator[int]:
     """Of the epochs, as they stand in the file. This is much faster, and gives no warning."""
     untold = Skipped(path)
     return (tag_ns for tag_ns, *_ in without_strays(read_records(path, untold), untold, ""))
+
+
+def _on_time(tag_ns: int, found: Observations | None) -> Epoch:
+    """A clock that is far off is in the tag and in each code alike, and is taken out of both."""
+    if found is None or abs(found.values[0]).max() < _MAX_CLOCK_S * LIGHT_M_S:
+        return Epoch(tag_ns, found)
+    values = found.values.copy()
+    clock_s = (np.median(values[0]) - _TYPICAL_CODE_M) / LIGHT_M_S
+    tenths = round(10 * clock_s) if abs(clock_s) > _MAX_CLOCK_S else 0
+    values[0] -= tenths * LIGHT_M_S / 10
+    is_sound = abs(values[0]) < MAX_CODE_M
+    keys = np.array(found.keys)[is_sound].tolist()
+    kept = Observations(keys, values[:, is_sound]) if keys else None
+    return Epoch(tag_ns - tenths * SECOND // 10, kept)
 
 
 def _batches(records: Iterable[tuple[int, Record]]) -> Iterator[list[tuple[int, Record]]]:
@@ -111,7 +133,8 @@ def _observations(records: tuple[Record, ...], skipped: Skipped) -> list[Observa
     for record, (start, end) in zip(records, pairwise(edges), strict=True):
         _, _, _, strength_dbhz, lock_s, _ = values = table[2:, start:end]
         # RINEX 2 leaves the unit of strength to the receiver. In dB-Hz the best is 30 to 65.
-        if record.version == 2 and not 30 <= strength_dbhz.max(initial=0) <= 65:
+        # Later versions ask for dB-Hz, but some writers keep to the digits 1 to 9.
+        if not (30 if record.version == 2 else 10) <= strength_dbhz.max(initial=0) <= 65:
             strength_dbhz[:] = NO_STRENGTH
         if record.lost_lock:
             lock_s[:] = 0
@@ -168,7 +191,7 @@ def _signals(rows: list[_Row], ways: list[Way]) -> tuple[Array, list[int]]:
     is_valid = (_SHAPES[places] == shapes).reshape(len(rows), -1).all(1) & is_flag.all(1)
 
     signals = np.array([way.signal for way in ways])
-    has_code = (values[:, :, 0] != 0) & (abs(values[:, :, 0]) < MAX_CODE_M) & is_valid[:, None]
+    has_code = (values[:, :, 0] != 0) & is_valid[:, None]
     has_better = has_code @ np.triu(signals[:, None] == signals, 1)
     row, way = np.nonzero(has_code & ~has_better)
     code_m, cycles, doppler_hz, strength_dbhz = values[row, way].T

@@ -1,11 +1,14 @@
 """Observations and ephemerides of all systems as RINEX 3.04."""
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator
 from itertools import chain
+from typing import NamedTuple
 
 from tribar.core.decode.records import Epoch, Observation
 from tribar.core.fixed.units import METRE, SECOND, WEEK
+from tribar.core.fixed.vectors import ZERO, Vector
 from tribar.core.navigation.atmosphere import ALPHA_EXPONENTS, BETA_EXPONENTS, Klobuchar
 from tribar.core.navigation.ephemeris import SEMICIRCLE_EXPONENTS, UNIT_EXPONENTS, Ephemeris
 from tribar.core.signals import (
@@ -27,14 +30,29 @@ from tribar.formats.rinex_types import VALUE_CHARS
 _SIGNAL_CHARS = 64
 _TYPES_A_LINE = 13
 _TICK_NS = 100  # of an epoch's time
+_EVENT = 5  # the flag of an external one
 _FIT_HOURS = 4
 _UNKNOWN_SENDING_TIME = 0.9999e9
 _INAV_SOURCES, _FNAV_SOURCES = 517, 258
 _QZSS_UNHEALTHY = 63  # its lowest bit alone would not say so
 
 
+class Station(NamedTuple):
+    """What the header says of the receiver, and the times of the marks."""
+
+    receiver_type: str = ""
+    position_um: Vector = ZERO
+    events_ns: Collection[int] = ()
+
+
+_UNKNOWN_STATION = Station()
+
+
 def observation_text(
-    marker: str, epochs: Iterable[Epoch], signals: Collection[int]
+    marker: str,
+    epochs: Iterable[Epoch],
+    signals: Collection[int],
+    station: Station = _UNKNOWN_STATION,
 ) -> Iterator[str]:
     """The header lists `signals`. Nothing at all if no epoch has raw measurements.
 
@@ -45,12 +63,13 @@ def observation_text(
     if first is None:
         return
     columns = {s.letter: [n for n in sorted(signals) if SIGNALS[n].system is s] for s in SYSTEMS}
-    yield _observation_header(marker, first[0], columns)
+    yield _observation_header(marker, station, first[0], columns)
+    events_ns = sorted(station.events_ns, reverse=True)
     carriers: dict[tuple[int, int], tuple[int, Observation]] = {}  # the last of each, and when
     for tag_ns, satellites in chain([first], measured):
-        year, *rest, second = _date(tag_ns)
-        date_text = f"{year} " + " ".join(f"{n:02}" for n in rest)
-        lines = [f"> {date_text}{second:11.7f}  0{len(satellites):3}\n"]
+        while events_ns and events_ns[-1] < tag_ns:
+            yield _epoch_line(events_ns.pop(), _EVENT, 0)
+        lines = [_epoch_line(tag_ns, 0, len(satellites))]
         for prn, observations in sorted(satellites.items()):
             row = satellite_name(prn)
             for signal in columns[row[0]]:
@@ -64,6 +83,7 @@ def observation_text(
                 row += values.ljust(_SIGNAL_CHARS)
             lines.append(row.rstrip() + "\n")
         yield "".join(lines)
+    yield from (_epoch_line(time_ns, _EVENT, 0) for time_ns in reversed(events_ns))
 
 
 def navigation_text(ephemerides: Iterable[Ephemeris], model: Klobuchar | None) -> Iterator[str]:
@@ -82,7 +102,14 @@ def navigation_text(ephemerides: Iterable[Ephemeris], model: Klobuchar | None) -
     yield from map(_ephemeris, chain([first], rest))
 
 
-def _observation_header(marker: str, first_ns: int, columns: dict[str, list[int]]) -> str:
+def _epoch_line(time_ns: int, flag: int, count: int) -> str:
+    year, *rest, second = _date(time_ns)
+    return f"> {year} {' '.join(f'{n:02}' for n in rest)}{second:11.7f}  {flag}{count:3}\n"
+
+
+def _observation_header(
+    marker: str, station: Station, first_ns: int, columns: dict[str, list[int]]
+) -> str:
     types, shifts = [], []
     for letter, signals in columns.items():
         codes = [SIGNALS[signal].rinex_codes[0] for signal in signals]
@@ -98,11 +125,11 @@ def _observation_header(marker: str, first_ns: int, columns: dict[str, list[int]
         "OBSERVATION DATA",
         "M: MIXED",
         first_ns,
-        (marker.encode("ascii", "replace").decode(), "MARKER NAME"),
+        (marker, "MARKER NAME"),
         ("", "OBSERVER / AGENCY"),
-        ("", "REC # / TYPE / VERS"),
+        (f"{'':20}{station.receiver_type:.20}", "REC # / TYPE / VERS"),
         ("", "ANT # / TYPE"),
-        (f"{0:14.4f}" * 3, "APPROX POSITION XYZ"),
+        ("".join(f"{um / METRE:14.4f}" for um in station.position_um), "APPROX POSITION XYZ"),
         (f"{0:14.4f}" * 3, "ANTENNA: DELTA H/E/N"),
         *types,
         ("DBHZ", "SIGNAL STRENGTH UNIT"),
@@ -119,7 +146,7 @@ def _header(kind: str, system: str, time_ns: int, *records: tuple[str, str]) -> 
         *records,
         ("", "END OF HEADER"),
     ]
-    return "".join(f"{content:60.60}{label:20}\n" for content, label in lines)
+    return "".join(f"{re.sub('[^ -~]', '?', text):60.60}{label:20}\n" for text, label in lines)
 
 
 def _date(time_ns: int) -> tuple[int, int, int, int, int, float]:

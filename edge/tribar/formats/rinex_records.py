@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from tribar.core.gpstime import from_utc_ns
 from tribar.core.signals import BEIDOU, GPS
-from tribar.errors import TribarError
 from tribar.formats.calendar import parse_gps_time_ns
 from tribar.formats.ordering import Dated
 from tribar.formats.rinex_header import FIRST_LABEL, header_record, paragraphs, read_header
@@ -61,8 +61,10 @@ class _Reader:
         if taken and marker != self._marker:
             raise self._lines.error("the file of another marker begins here. Give it by itself")
         self._version, self._marker = header.version, marker
-        self._types = ObservationTypes(self._lines.path, header.version)
+        self._types = ObservationTypes(self._lines.path, header)
         self._behind_ns = BEIDOU.behind_ns * (header.system == BEIDOU.letter)
+        self._is_utc = False
+        self._letters: set[str] = set()
         self._take_header(header.records)
 
     def is_start(self, line: str) -> bool:
@@ -81,19 +83,22 @@ class _Reader:
             self._take_header(records)
             return None
         tag_ns = parse_gps_time_ns(first[1 : flag_at - 1].split()) + self._behind_ns
+        tag_ns = from_utc_ns(tag_ns) if self._is_utc else tag_ns
         if self._version == 2:
             rows = self._rows_2(number, first, rest, count)
         else:
             numbered = enumerate(self._counted(number, rest, count), number + 1)
             rows = [(at, row[:3], row[3:]) for at, row in numbered]
+        for letter in {name[:1] for _, name, _ in rows} - self._letters:
+            self._letters.add(letter)
+            self._skipped.heard |= self._types.heard(letter.strip() or GPS.letter)
         record = Record(self._version, self._ways, flag == _POWER_FAILURE, rows)
         return None if flag == _SLIP_RECORDS else (tag_ns, record)
 
     def _take_header(self, records: list[tuple[str, str]]) -> None:
         time_system = dict(records).get("TIME OF FIRST OBS", "")[48:51].strip()
-        if time_system in ("GLO", "UTC"):
-            raise TribarError(f"{self._lines.path}: times are {time_system}, not GPS time")
         if time_system:
+            self._is_utc = time_system in ("GLO", "UTC")
             self._behind_ns = BEIDOU.behind_ns * (time_system in ("BDT", "BDS"))
         self._types.take(records)
         self._ways = self._types.ways()

@@ -3,12 +3,14 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from tribar.core.signals import BEIDOU, SIGNALS, Signal
+from tribar.core.signals import BEIDOU, SIGNALS, SYSTEMS, Signal
 from tribar.errors import TribarError
+from tribar.formats.rinex_header import Header
 
 VALUE_CHARS = 14
 _FIELD_CHARS = 16
 _CIVIL_LETTERS = {"L1": "A", "L2C": "C"}  # RINEX 2.12 has these in place of the band
+_TITLES = {system.letter: system.title for system in SYSTEMS} | {"R": "GLONASS", "I": "NavIC"}
 _ALL = ""  # in place of a system's letter or a type
 
 
@@ -26,8 +28,8 @@ class Way(NamedTuple):
 class ObservationTypes:
     """RINEX 2 has one list for all systems."""
 
-    def __init__(self, path: Path, version: int) -> None:
-        self._path, self._version = path, version
+    def __init__(self, path: Path, header: Header) -> None:
+        self._path, self._version, self._edition = path, header.version, header.edition
         self._types: dict[str, list[str]] = {}
         self._scales: dict[tuple[str, str], int] = {}
 
@@ -43,11 +45,19 @@ class ObservationTypes:
                 self._types[letter] = before + content[6:].split()
             elif label in ("OBS SCALE FACTOR", "SYS / SCALE FACTOR"):
                 if is_first:
-                    if content[1:6].strip() not in ("1", "10", "100", "1000"):
+                    if content[1:6].strip().lstrip("0") not in ("1", "10", "100", "1000"):
                         raise TribarError(f"{self._path}: a scale factor is not 1, 10, 100 or 1000")
                     scale = int(content[1:6])
                 names = content[12 if self._version == 2 else 10 :].split()
                 self._scales |= {(letter, name): scale for name in names or [_ALL]}
+        # Before 3.04, BeiDou's band 1 is B1I, unless the file has a band 2 for that.
+        types = self._types.get(BEIDOU.letter, [])
+        if self._edition < "3.04" and not any(name[1:2] == "2" for name in types):
+            renamed = {kind + "1X": kind + "2X" for kind in "CLDS"}
+            types[:] = [renamed.get(name, name) for name in types]
+            for old, new in renamed.items():
+                if (BEIDOU.letter, old) in self._scales:
+                    self._scales[BEIDOU.letter, new] = self._scales[BEIDOU.letter, old]
 
     def count(self, letter: str) -> int:
         return len(self._types.get(self._list_of(letter), []))
@@ -66,6 +76,19 @@ class ObservationTypes:
                 f"{self._path}: holds no code observations of GPS, Galileo, BeiDou or QZSS"
             )
         return ways
+
+    def heard(self, letter: str) -> set[tuple[str, str]]:
+        """As `Skipped` takes it, for a system that has rows. A band counts once."""
+        title, types = _TITLES.get(letter), self._types.get(self._list_of(letter), [])
+        signals = [signal for signal in SIGNALS if signal.system.letter == letter]
+        if not (title and signals):
+            return {(title, "")} if title else set()
+        read = {names[0] for each in signals for names in _type_names(each, self._version)}
+        bands = {name[1] for name in types if name in read}
+        if self._version == 2:  # whose one list does not say which system has which
+            return {(title, "" if bands else "RINEX 2")}
+        codes = [name for name in types if name[0] == "C" and name[1:]]
+        return {(title, "" if name[1] in bands else name[1:]) for name in codes}
 
     def _list_of(self, letter: str) -> str:
         return _ALL if self._version == 2 else letter

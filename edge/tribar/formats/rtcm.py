@@ -5,24 +5,33 @@ pyrtcm reads the fields. The framing is ours, because bytes come in any pieces.
 An epoch goes out with the message whose multiple-message bit says that it is the last, or else when
 the time changes. Some senders clear that bit too early, as after each system. Once a kind of
 message has been seen to do so, its bit ends no epoch.
+
+Observations tell only the time of week. Each satellite's ephemeris that holds at that time of week
+votes for its own week, since a receiver may also pass on some that are weeks old.
 """
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 from tribar.core.decode.bits import Bits, crc24q
 from tribar.core.decode.measurements import LockTimes, observations_of
 from tribar.core.decode.records import MAX_HELD_MESSAGES, NO_STRENGTH, Epoch, Message, Observation
-from tribar.core.fixed.units import LIGHT_M_S, WEEK
+from tribar.core.fixed.units import HOUR, LIGHT_M_S, WEEK
 from tribar.core.gpstime import nearest_instant
-from tribar.core.signals import KEYS_A_SATELLITE, L1_HZ, satellite_name
+from tribar.core.signals import BEIDOU, KEYS_A_SATELLITE, L1_HZ, satellite_name
 from tribar.formats import rtcm_ephemerides, rtcm_observations
 from tribar.formats.rtcm_observations import Cell
 
-_PREAMBLE = b"\xd3"
+_HEADER = re.compile(rb"\xd3([\0-\3].)", re.DOTALL)
 _MAX_FRAME_BYTES = 1029
-_ANTENNA = 1006
-_READ = {_ANTENNA, *rtcm_observations.SYSTEMS, *rtcm_ephemerides.SYSTEMS}
+_MAX_FALSE_FRAMES = 4
+_ANTENNA, _RECEIVER = 1006, 1033
+_READ = {_ANTENNA, _RECEIVER, *rtcm_observations.SYSTEMS, *rtcm_ephemerides.SYSTEMS}
+_VOTING_NS = 4 * HOUR
+_SURE_VOTES = 4  # as many as a position needs. They outweigh the week that was known before
+_BEIDOU_IN_GPS_TIME = "BeiDou's messages bear GPS time, not BeiDou's time, and are read so"
 _ROLL_OVER_M = 1500 * LIGHT_M_S / L1_HZ
 # Where each message of observations has that bit, be it of a system that is used or not.
 _MORE_FOLLOWS_AT = {
@@ -32,18 +41,42 @@ _MORE_FOLLOWS_AT = {
 }
 
 
+class FrameCheck:
+    """No byte is checked as part of more than a few false frames, so junk costs little."""
+
+    def __init__(self) -> None:
+        self._false_ends = [0] * _MAX_FALSE_FRAMES
+
+    def holds(self, frame: bytes, place: int) -> bool:
+        """`place` counts from the stream's start."""
+        if self._false_ends[0] > place:
+            return False
+        if crc24q(frame):
+            self._false_ends = [*self._false_ends[1:], place + len(frame)]
+            return False
+        return True
+
+
 class RtcmDecoder:
-    """RTCM tells no week. Epochs are dropped until an ephemeris or the caller has set `near_ns`."""
+    """Epochs are dropped until ephemerides or the caller have set `near_ns`.
+
+    `heard` has each system's title with a signal's code, which is empty for those that are read.
+    """
 
     def __init__(self) -> None:
         self.near_ns: int | None = None
+        self.is_week_sure = self.has_observations = False
+        self.receiver_type = ""
         self.antenna_height_m: float | None = None
-        self.sound_frames = self.undated_epochs = 0
+        self.sound_frames = self.damaged_frames = self.undated_epochs = 0
         self.faults: list[tuple[str, str]] = []  # of the last `feed`: a cause, and what it cost
-        self._pending = b""
+        self.heard: set[tuple[str, str]] = set()
+        self._pending, self._check = b"", FrameCheck()
+        self._place, self._sound_end = 0, -1  # of the pending bytes, and the last sound frame
         self._ephemerides: list[Message] = []
+        self._toes_ns: dict[int, int] = {}
         self._ready: list[Epoch] = []
-        self._tag_ns = 0
+        self._tag_ns, self._of_week_ns = 0, -1
         self._is_open = False  # that instant's epoch has yet to go out
         # By PRN and signal: that instant's, and the carriers of the last epoch.
         self._cells: dict[tuple[int, int], Cell] = {}
@@ -51,13 +84,16 @@ class RtcmDecoder:
         self._lock_times = LockTimes()
         self._last_end = 0
         self._false_ends: set[int] = set()
-        self._undated_ns = 0
+        self._last_stamp = False, -1  # whether it was BeiDou's, and its time of week
+        self._beidou_behind_ns = BEIDOU.behind_ns
 
     def feed(self, data: bytes) -> list[Epoch]:
         self.faults = []
         for payload in self._payloads(data):
             if (number := int.from_bytes(payload[:2]) >> 4) in _READ:
                 self._take(number, _parsed(payload))
+            elif unread := rtcm_observations.UNREAD.get(number):
+                self.heard.add(unread)
             if _says_it_is_last(number, payload):
                 self._last_end = number
                 if number not in self._false_ends:
@@ -68,29 +104,37 @@ class RtcmDecoder:
     def flush(self) -> list[Epoch]:
         """What was waiting for more messages, now that none are coming."""
         # A damaged length at the end would wait for ever, with sound frames behind it.
-        ready = self.feed(bytes(_MAX_FRAME_BYTES)) if self._pending else []
+        ready = self.feed(bytes(_MAX_FRAME_BYTES) if self._pending else b"")
         self._release()
-        return ready + self.feed(b"")
+        ready, self._ready = ready + self._ready, []
+        return ready
 
     def _payloads(self, data: bytes) -> Iterator[bytes]:
-        data, start = self._pending + data, 0
-        while 0 <= (start := data.find(_PREAMBLE, start)) <= len(data) - 3:
-            size = int.from_bytes(data[start + 1 : start + 3])
-            if size < 1024 and start + size + 6 > len(data):
+        data, at = self._pending + data, 0
+        while found := _HEADER.search(data, at):
+            at = found.start()
+            place, end = self._place + at, at + int.from_bytes(found[1]) + 6
+            if end > len(data):
                 break
-            if size >= 1024 or crc24q(data[start : start + size + 6]):
-                start += 1
-                continue
-            self.sound_frames += 1
-            yield data[start + 3 : start + size + 3]
-            start += size + 6
-        self._pending = data[start:] if start >= 0 else b""
+            if self._check.holds(data[at:end], place):
+                self.sound_frames, self._sound_end = self.sound_frames + 1, self._place + end
+                yield data[at + 3 : end - 3]
+                at = end
+            else:
+                self.damaged_frames += place == self._sound_end
+                at += 1
+        else:
+            at = max(at, len(data) - 2)
+        self._pending, self._place = data[at:], self._place + at
 
     def _take(self, number: int, message: Any) -> None:
         if message is None:
             self.faults.append((f"message {number} is malformed", "message"))
         elif number == _ANTENNA:
             self.antenna_height_m = message.DF028
+        elif number == _RECEIVER:
+            letters = [getattr(message, f"DF228_{k + 1:02}", "") for k in range(message.DF227)]
+            self.receiver_type = getattr(message, "DF228", "".join(letters))
         elif number in rtcm_ephemerides.SYSTEMS:
             self._take_ephemeris(message)
         else:
@@ -99,19 +143,22 @@ class RtcmDecoder:
     def _take_ephemeris(self, message: Any) -> None:
         ephemeris = rtcm_ephemerides.read_ephemeris(message, self.near_ns)
         if ephemeris and ephemeris.plausible():
-            self.near_ns = self.near_ns or (ephemeris.toe_ns if ephemeris.healthy else None)
+            if ephemeris.healthy:
+                self._toes_ns[ephemeris.prn] = ephemeris.toe_ns
             self._ephemerides = [*self._ephemerides[-MAX_HELD_MESSAGES:], ephemeris]
         elif ephemeris and ephemeris.healthy:
             cause = f"{satellite_name(ephemeris.prn)} has an orbit that no such satellite can have"
             self.faults.append((cause, "message"))
 
     def _take_observations(self, message: Any) -> None:
-        of_week_ns = rtcm_observations.time_of_week_ns(message)
+        of_week_ns, self.has_observations = self._gps_time_of_week_ns(message), True
+        if of_week_ns != self._of_week_ns:
+            self._of_week_ns = of_week_ns
+            self._vote_on_week(of_week_ns)
+            self.undated_epochs += self.near_ns is None
         if self.near_ns is None:
-            self.undated_epochs += of_week_ns != self._undated_ns
-            self._undated_ns = of_week_ns
             return
-        cells = list(rtcm_observations.read_cells(message))
+        cells = list(rtcm_observations.read_cells(message, self.heard))
         tag_ns = nearest_instant(of_week_ns, WEEK, self.near_ns)
         if cells and tag_ns != self._tag_ns:
             self._release()
@@ -126,6 +173,27 @@ class RtcmDecoder:
             elif cell.rank == rival.rank:
                 cause = f"{satellite_name(cell.prn)} is listed twice in an epoch"
                 self.faults.append((cause, "signal"))
+
+    def _gps_time_of_week_ns(self, message: Any) -> int:
+        """Some senders stamp BeiDou's messages like the others'. The one before shows it."""
+        is_beidou, stamp_ns = rtcm_observations.time_stamp(message)
+        (was_beidou, last_ns), self._last_stamp = self._last_stamp, (is_beidou, stamp_ns)
+        behind_ns = (last_ns - stamp_ns if is_beidou else stamp_ns - last_ns) % WEEK
+        if is_beidou != was_beidou and behind_ns in (0, BEIDOU.behind_ns):
+            if was_beidou and self._is_open:  # the epoch began with that message
+                self._tag_ns += behind_ns - self._beidou_behind_ns
+            if behind_ns < self._beidou_behind_ns:
+                self.faults.append((_BEIDOU_IN_GPS_TIME, ""))
+            self._beidou_behind_ns = behind_ns
+        return (stamp_ns + self._beidou_behind_ns * is_beidou) % WEEK
+
+    def _vote_on_week(self, of_week_ns: int) -> None:
+        dated = [(nearest_instant(of_week_ns, WEEK, ns), ns) for ns in self._toes_ns.values()]
+        votes = Counter(time_ns for time_ns, toe_ns in dated if abs(time_ns - toe_ns) <= _VOTING_NS)
+        count, time_ns = max(zip(votes.values(), votes, strict=True), default=(0, None))
+        self.is_week_sure = count >= _SURE_VOTES
+        if self.is_week_sure or self.near_ns is None:
+            self.near_ns = time_ns
 
     def _release(self) -> None:
         if not self._is_open:

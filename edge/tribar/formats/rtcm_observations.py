@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-from tribar.core.fixed.units import LIGHT_M_S, MILLISECOND
+from tribar.core.fixed.units import LIGHT_M_S, MILLISECOND, WEEK
 from tribar.core.signals import BEIDOU, GALILEO, GPS, QZSS, SIGNALS, prn_of
 
 _LEGACY = (1002, 1004)
@@ -12,6 +12,14 @@ _MSM = {1070: GPS, 1090: GALILEO, 1110: QZSS, 1120: BEIDOU}
 SYSTEMS = {
     **dict.fromkeys(_LEGACY, GPS),
     **{first + kind: system for first, system in _MSM.items() for kind in (4, 5, 6, 7)},
+}
+# The other messages of observations, by their number: the system, and what they are.
+_TITLES = {first: system.title for first, system in _MSM.items()}
+UNREAD = {
+    **{n + k: (title, f"MSM{k}") for n, title in _TITLES.items() for k in (1, 2, 3)},
+    **{number: (GPS.title, f"message {number}") for number in (1001, 1003)},
+    **dict.fromkeys((*range(1009, 1013), *range(1081, 1088)), ("GLONASS", "")),
+    **dict.fromkeys(range(1131, 1138), ("NavIC", "")),
 }
 _TIME_FIELDS = {GPS: "DF004", GALILEO: "DF248", QZSS: "DF428", BEIDOU: "DF427"}
 # By system and RINEX code: the signal, and the place of that way of tracking it.
@@ -41,17 +49,25 @@ class Cell(NamedTuple):
     half_cycle: bool
 
 
-def time_of_week_ns(message: Any) -> int:
-    """In GPS time."""
+def time_stamp(message: Any) -> tuple[bool, int]:
+    """Whether it is BeiDou's, and its time of week in nanoseconds.
+
+    For the first 14 s of GPS's week, a Septentrio counts BeiDou's time below zero, in 30 bits.
+    """
     system = SYSTEMS[message.DF002]
-    return int(getattr(message, _TIME_FIELDS[system])) * MILLISECOND + system.behind_ns
+    stamp_ns = int(getattr(message, _TIME_FIELDS[system])) * MILLISECOND
+    return system is BEIDOU, stamp_ns - 2**30 * MILLISECOND * (stamp_ns > WEEK)
 
 
-def read_cells(message: Any) -> Iterator[Cell]:
-    return _legacy(message) if message.DF002 in _LEGACY else _msm(message)
+def read_cells(message: Any, heard: set[tuple[str, str]]) -> Iterator[Cell]:
+    """Adds to `heard` the system's title with each signal's code, or with none if it is read."""
+    if message.DF002 in _LEGACY:
+        heard.add((GPS.title, ""))
+        return _legacy(message)
+    return _msm(message, heard)
 
 
-def _msm(message: Any) -> Iterator[Cell]:
+def _msm(message: Any, heard: set[tuple[str, str]]) -> Iterator[Cell]:
     """The lowest value of each field means "none"."""
 
     def field(name: str, index: int) -> Any:
@@ -61,7 +77,9 @@ def _msm(message: Any) -> Iterator[Cell]:
     satellites = {field("PRN", k): k for k in range(1, message.NSat + 1)}
     first = 405 if message.DF002 % 10 > 5 else 400  # MSM6 and MSM7 have finer fields
     for cell in range(1, message.NCell + 1):
-        label, way = field("CELLPRN", cell), _WAYS.get((system.name, field("CELLSIG", cell)))
+        label, code = field("CELLPRN", cell), field("CELLSIG", cell)
+        way = _WAYS.get((system.name, code))
+        heard.add((system.title, "" if way else code))
         number = int(label) if label.isdecimal() else 0
         prn = prn_of(system, number - QZSS.prns[0] + 1 if system is QZSS else number)
         if not (way and prn):

@@ -3,15 +3,22 @@
 import logging
 from pathlib import Path
 
+from tribar.core.signals import SYSTEMS
+
 _logger = logging.getLogger(__name__)
 
 _MAX_CAUSES = 20  # a cause may quote the file, which could then make any number of them
 
 
 class Skipped:
-    """Tells when its `with` block ends, however that is. A pass that only looks ahead has none."""
+    """Tells when its `with` block ends, however that is. A pass that only looks ahead has none.
+
+    `heard` takes the title of each system in the file, with each of its signals that is not read,
+    and with "" if any is.
+    """
 
     def __init__(self, path: Path) -> None:
+        self.heard: set[tuple[str, str]] = set()
         self._path = path
         # By cause and unit: the first place, and the count.
         self._causes: dict[tuple[str, str], tuple[str, int]] = {}
@@ -27,6 +34,22 @@ class Skipped:
         for (cause, unit), (place, count) in self._causes.items():
             where = f"{self._path}, {place}" if place else self._path
             _logger.warning("%s: %s%s", where, cause, _amount(count, unit))
+        self._tell_of_signals()
+
+    def _tell_of_signals(self) -> None:
+        """A warning only if one of Tribar's own systems is lost, as most files hold more."""
+        titles, unread = [system.title for system in SYSTEMS], []
+        for title in sorted({title for title, _ in self.heard}):
+            names = ", ".join(sorted(name for each, name in self.heard if each == title and name))
+            if title in titles and (title, "") not in self.heard:
+                lost = "%s: %s is left out: it comes only as %s, which Tribar does not read"
+                _logger.warning(lost, self._path, title, names)
+            elif names or title not in titles:
+                unread.append(f"{title} {names}".strip())
+        if unread:
+            _logger.info(
+                "%s: also holds what Tribar does not read: %s", self._path, "; ".join(unread)
+            )
 
     def __enter__(self) -> "Skipped":
         return self

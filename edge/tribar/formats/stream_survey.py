@@ -12,8 +12,10 @@ from itertools import chain
 from typing import Any
 
 from tribar.core.decode import ubx
-from tribar.core.decode.bits import crc24q
+from tribar.core.decode.bits import Bits
 from tribar.core.decode.nmea import checksum
+from tribar.core.fixed.vectors import Vector
+from tribar.formats.rtcm import FrameCheck
 from tribar.formats.skipped import Skipped
 
 UBX, NMEA, RTCM, WRONG_NMEA = "UBX", "NMEA", "RTCM", "NMEA with a wrong checksum"
@@ -32,15 +34,21 @@ _UBX_TIMES = {
     ubx.NAV_SOL: "<I4xH",
 }
 _RTCM_OBSERVATIONS = (*range(1001, 1005), *range(1071, 1078), *range(1091, 1128))
+_STATION = (1005, 1006)
 
 
 class StreamSurvey:
-    """`counts` is by protocol. `may_step_back` may also be set by midnight or a week's end."""
+    """`counts` is by protocol. `may_step_back` may also be set by midnight or a week's end.
+
+    `station_um` is the place that RTCM states for its antenna.
+    """
 
     def __init__(self, pieces: Iterable[bytes], skipped: Skipped) -> None:
         self.counts: Counter[str] = Counter()
         self.rtcm_numbers: set[int] = set()
-        self.may_step_back = False
+        self.may_step_back = self.has_rtcm_observations = False
+        self.station_um: Vector | None = None
+        self._check = FrameCheck()
         self._skipped = skipped
         self._times: dict[object, Any] = {}
         self._is_damaged = False  # since the last sound frame
@@ -55,7 +63,11 @@ class StreamSurvey:
         at, taken, checksums = 0, 0, ubx.Checksums(data)
         while (found := _START.search(data, at)) and (start := found.start()) < limit:
             at, size = start + 1, found[1]
-            if end := self._ubx(data, start, size, checksums) if size else self._other(data, found):
+            if size:
+                end = self._ubx(data, start, size, checksums)
+            else:
+                end = self._other(data, found, offset)
+            if end:
                 if start > taken:
                     self._between(data[taken:start], offset + taken)
                 at = taken = end
@@ -84,7 +96,7 @@ class StreamSurvey:
             self._note((UBX, message), (date, of_week))
         return end
 
-    def _other(self, data: bytes, found: re.Match[bytes]) -> int:
+    def _other(self, data: bytes, found: re.Match[bytes], offset: int) -> int:
         """The same for NMEA and RTCM."""
         start, (_, rtcm_size, sentence, stated) = found.start(), found.groups()
         if sentence:
@@ -97,12 +109,16 @@ class StreamSurvey:
             return found.end() * is_sound
         size = int.from_bytes(rtcm_size) + 6
         frame = data[start : start + size]
-        if len(frame) < size or crc24q(frame):
+        if len(frame) < size or not self._check.holds(frame, offset + start):
             return 0
         self.counts[RTCM] += 1
         self.rtcm_numbers.add(number := int.from_bytes(frame[3:5]) >> 4)
         if number in _RTCM_OBSERVATIONS:
             self._note(number, int.from_bytes(frame[6:10]) >> 2)
+            self.has_rtcm_observations = True
+        elif number in _STATION and size >= 25:
+            x, _, y, _, z = Bits(frame[3:]).fields(34, (-38, 2, -38, 2, -38))  # in 0.1 mm
+            self.station_um = 100 * x, 100 * y, 100 * z
         return start + size
 
     def _note(self, kind: object, time: Any) -> None:

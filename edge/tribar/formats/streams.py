@@ -8,10 +8,13 @@ from pathlib import Path
 from tribar.core.decode.nmea import checksum
 from tribar.core.decode.records import Epoch
 from tribar.core.decode.stream import StreamDecoder
+from tribar.core.fixed.units import METRE
+from tribar.core.fixed.vectors import horizontal_length
+from tribar.core.geodesy import Place, on_earth
 from tribar.errors import TribarError
 from tribar.formats.leaps import without_leaps
 from tribar.formats.ordering import Dated, ordered_epochs
-from tribar.formats.rtcm import RtcmDecoder
+from tribar.formats.receiver_decoder import ReceiverDecoder
 from tribar.formats.skipped import Skipped
 from tribar.formats.stream_survey import StreamSurvey
 from tribar.formats.text import Lines, decoded, encoding_of, read_pieces
@@ -23,6 +26,8 @@ _SURVEY_BYTES = 65_536
 _SENTENCE = re.compile(r"\$([A-Z]{5},[ -#%-)+-~]*)(\*)?")
 _BARE_SENTENCE = re.compile(r"\$([A-Z]{5},[ -#%-)+-~]*?)\s*$")
 _POSITION_TYPES = ("GGA", "GNS", "RMC")
+# A station's place may be a few metres off, and a few own fixes may be wrong.
+_STATION_UM, _SIGMAS, _DISTANT_FIXES = 5 * METRE, 5, 3
 
 
 def stream_pieces(path: Path, piece_bytes: int = PIECE_BYTES) -> Iterator[bytes]:
@@ -41,41 +46,61 @@ def surveyed(path: Path, skipped: Skipped) -> StreamSurvey:
 
 
 def stream_epochs(path: Path, near_ns: int) -> Iterator[Epoch]:
-    """`near_ns` dates NMEA that has no date: within 12 hours of its first position."""
+    """`near_ns` is for a stream without dates. It is within 12 hours of NMEA's first position, and
+    within three days of RTCM's first epoch."""
     with Skipped(path) as skipped:
-        survey = surveyed(path, skipped)
-        epochs = _decoded(path, _first_time_ns(path) or near_ns, skipped)
+        survey, decoder = surveyed(path, skipped), ReceiverDecoder()
+        start_ns = _first_time_ns(path) or near_ns
+        if not start_ns:
+            raise TribarError(
+                f"{path}: NMEA without a date. Add --date YYYY-MM-DD."
+                " To state it itself, a receiver must send RMC or ZDA"
+            )
+        decoder.nmea.start_ns = decoder.rtcm.near_ns = start_ns
+        if why := survey.has_rtcm_observations and _why_not_rtcm(path, start_ns, survey):
+            skipped.add("", f"its RTCM is left out, since {why}", "")
+        decoder.reads_rtcm = bool(survey.rtcm_numbers) and not why
+        epochs = _decoded(path, decoder, skipped)
         yield from without_leaps(ordered_epochs(epochs, skipped, survey.may_step_back), skipped)
 
 
-def rtcm_epochs(path: Path, near_ns: int) -> Iterator[Epoch]:
-    """`near_ns` tells the week: it is within three days of the first epoch."""
-    with Skipped(path) as skipped:
-        survey = surveyed(path, skipped)
-        epochs = _decoded_rtcm(path, near_ns, skipped)
-        yield from (epoch for *_, epoch in ordered_epochs(epochs, skipped, survey.may_step_back))
+def _without_rtcm(pieces: Iterator[bytes], start_ns: int | None) -> Iterator[Epoch]:
+    decoder = StreamDecoder()
+    decoder.nmea.start_ns = start_ns
+    for piece in chain(pieces, [b""]):
+        yield from decoder.feed(piece) if piece else decoder.flush()
 
 
 def _first_time_ns(path: Path) -> int:
     """For the positions that come before the first date."""
-    decoder = StreamDecoder()
-    for piece in chain(islice(stream_pieces(path), SEARCH_PIECES), [b""]):
-        if epochs := decoder.feed(piece) if piece else decoder.flush():
-            return epochs[0].tag_ns
-    return 0
+    epochs = _without_rtcm(islice(stream_pieces(path), SEARCH_PIECES), None)
+    return next((epoch.tag_ns for epoch in epochs), 0)
 
 
-def _decoded(path: Path, start_ns: int, skipped: Skipped) -> Iterator[Dated[Epoch]]:
-    if not start_ns:
-        raise TribarError(
-            f"{path}: NMEA without a date. Add --date YYYY-MM-DD."
-            " To state it itself, a receiver must send RMC or ZDA"
-        )
-    decoder, offset = StreamDecoder(), 0
-    decoder.nmea.start_ns = start_ns
+def _why_not_rtcm(path: Path, start_ns: int, survey: StreamSurvey) -> str:
+    """A rover's log may hold the RTCM of its base, which would give the base's position."""
+    station = (
+        Place(survey.station_um) if survey.station_um and on_earth(survey.station_um) else None
+    )
+    near = distant = 0
+    for epoch in _without_rtcm(stream_pieces(path), start_ns):
+        if epoch.observations:
+            return "UBX gives the raw measurements"
+        if station and (own := epoch.own) and own.position_um:
+            apart_um = horizontal_length(station.offset_of(own.position_um))
+            is_distant = (
+                apart_um > _STATION_UM * (not own.ambiguities) + _SIGMAS * own.across_sigma_um
+            )
+            near, distant = near + (not is_distant), distant + is_distant
+    is_base = distant >= _DISTANT_FIXES or distant > near
+    return "it is from a station that is not where the receiver's own fixes are" * is_base
+
+
+def _decoded(path: Path, decoder: ReceiverDecoder, skipped: Skipped) -> Iterator[Dated[Epoch]]:
+    offset = 0
     for piece in chain(stream_pieces(path), [b""]):
         place, offset = f"near byte {offset}", offset + len(piece)
-        for epoch in decoder.feed(piece) if piece else decoder.flush():
+        for epoch in decoder.feed(piece) if piece else decoder.finish():
             yield epoch.tag_ns, place, epoch
         if late := decoder.late_fixes:
             skipped.add(place, "a fix comes after its successor", "epoch", late)
@@ -83,19 +108,12 @@ def _decoded(path: Path, start_ns: int, skipped: Skipped) -> Iterator[Dated[Epoc
         if repeated := decoder.ubx.measurements.repeated_signals:
             skipped.add(place, "a signal is listed twice in an epoch", "measurement", repeated)
             decoder.ubx.measurements.repeated_signals = 0
+        for (cause, unit), count in decoder.faults.items():
+            skipped.add(place, cause, unit, count)
+        decoder.faults.clear()
+    skipped.heard |= decoder.heard()
     if decoder.ubx.lacks_frames:
         skipped.add("", "has no navigation frames (RXM-SFRBX) of its own", "")
-
-
-def _decoded_rtcm(path: Path, near_ns: int, skipped: Skipped) -> Iterator[Dated[Epoch]]:
-    decoder, offset = RtcmDecoder(), 0
-    decoder.near_ns = near_ns
-    for piece in chain(read_pieces(path, PIECE_BYTES), [b""]):
-        place, offset = f"near byte {offset}", offset + len(piece)
-        for epoch in decoder.feed(piece) if piece else decoder.flush():
-            yield epoch.tag_ns, place, epoch
-        for cause, unit in decoder.faults:
-            skipped.add(place, cause, unit)
 
 
 def _lacks_checksums(head: bytes) -> bool:

@@ -1,13 +1,24 @@
 """What has changed between two fixes, in words."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from tribar.core.fix import FAULT, JAMMING, MIS_SET, MOVED, ONE_DIRECTION, SPOOFING, Fix
-from tribar.core.fixed.units import METRE
+from tribar.core.fix import (
+    BELOW_MASK,
+    FAULT,
+    JAMMING,
+    MIS_SET,
+    MOVED,
+    ONE_DIRECTION,
+    SOLVED_MODES,
+    SPOOFING,
+    Fix,
+)
+from tribar.core.fixed.units import METRE, SECOND
 from tribar.core.fixed.vectors import along
-from tribar.core.navigation.store import CONTRADICTED
-from tribar.core.signals import satellite_name
+from tribar.core.navigation.store import CONTRADICTED, NO_ORBIT
+from tribar.core.signals import SYSTEM_OF, satellite_name
 
 BAR_MESSAGES = {
     "": "",
@@ -25,6 +36,8 @@ FLOWN_MESSAGE = (
     "This moves like an aircraft, but is set to be a car. Choose Aircraft in Settings"
     " (bar.vehicle), for a tighter error bound and a vertical limit."
 )
+SET_UP_AT = " set up at "  # between a receiver's model and its baud rate
+PULSE_MESSAGE = "A pulse came on a receiver's EXTINT pin."
 _FASTER_THAN_REVERSE_UM_S = 12 * METRE
 
 
@@ -49,6 +62,33 @@ def backwards_message(fix: Fix) -> str | None:
         return None
     swapped = "The outer cables are swapped, or the bar is turned round: the heading is 180° off."
     return swapped if ahead_um_s < 0 else ""
+
+
+class UnusedSystems:
+    """Those that are tracked above the mask while there is a position, and are in none."""
+
+    def __init__(self) -> None:
+        self._reasons: dict[str, Counter[str]] = {}
+        self._settled: set[str] = set()
+        self._second = 0
+
+    def take(self, fix: Fix) -> None:
+        if fix.mode in SOLVED_MODES and fix.time_ns // SECOND != self._second:
+            self._second = fix.time_ns // SECOND
+            for each in fix.satellites:
+                title = SYSTEM_OF[each.prn].title
+                if not each.reason:
+                    self._settled.add(title)
+                elif title not in self._settled and each.reason != BELOW_MASK:
+                    self._reasons.setdefault(title, Counter())[each.reason] += 1
+
+    def messages(self) -> Iterator[str]:
+        """Each system's only once."""
+        for title in sorted(self._reasons.keys() - self._settled):
+            self._settled.add(title)
+            ((reason, _),) = self._reasons[title].most_common(1)
+            why = "there is no ephemeris of its satellites" if reason == NO_ORBIT else reason
+            yield f"{title} is tracked but not used: {why}"
 
 
 def changes(before: Fix | None, fix: Fix, names: Sequence[str]) -> Iterator[Event]:

@@ -5,14 +5,16 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from tribar.core.fix import SILENT, Fix
+from tribar.core.fix import SILENT, SOLVED_MODES, Fix
+from tribar.core.fixed.units import SECOND
 from tribar.formats.fields import Fields, fix_fields, receiver_fields, time_fields
-from tribar.log.events import Event, changes
+from tribar.log.events import PULSE_MESSAGE, Event, UnusedSystems, changes
 from tribar.settings.table import SETTINGS, Settings
 
 Row = Mapping[str, Any]
 
 _RECENT_EVENTS = 20
+_EPHEMERIDES_NS = 600 * SECOND  # RTCM's senders may take minutes to go through them all
 
 
 class Recorder:
@@ -29,6 +31,8 @@ class Recorder:
         self._put = put
         self._names = names
         self._last: Fix | None = None
+        self._unused = UnusedSystems()
+        self._placed_ns = 0  # of the first position
         for key, value in settings.items():
             if not SETTINGS[key].is_secret:
                 put("settings", {"key": key, "value": json.dumps(value)})
@@ -52,6 +56,13 @@ class Recorder:
         before, self._last = self._last, fix
         for event in changes(before, fix, self._names):
             self.event(elapsed_s, event)
+        for pulse_ns in fix.pulses_ns:
+            self.event(elapsed_s, Event("mark", PULSE_MESSAGE), pulse_ns)
+        self._unused.take(fix)
+        self._placed_ns = self._placed_ns or fix.time_ns * (fix.mode in SOLVED_MODES)
+        if self._placed_ns and fix.time_ns - self._placed_ns > _EPHEMERIDES_NS:
+            for message in self._unused.messages():
+                self.event(elapsed_s, Event("warning", message))
 
     def event(self, elapsed_s: float | None, event: Event, time_ns: int | None = None) -> None:
         """Without a GPS time of its own, it has the last fix's."""

@@ -1,5 +1,6 @@
 """The day of NMEA without dates, the week of RTCM, and navigation files of the wrong day."""
 
+import logging
 from collections.abc import Sequence
 from datetime import date, datetime, time
 from itertools import chain, islice
@@ -18,6 +19,9 @@ from tribar.formats.rtcm import RtcmDecoder
 from tribar.formats.streams import PIECE_BYTES
 from tribar.formats.text import read_pieces
 
+_logger = logging.getLogger(__name__)
+
+_STATED_NS = 36 * HOUR  # from noon. The owner's day may be another than GPS time's
 _SEARCH_PIECES = 1_000_000 // PIECE_BYTES
 _ANY_WEEK_NS = 2000 * WEEK
 _SAMPLE_INTERVAL_NS = 20 * SECOND
@@ -31,19 +35,28 @@ def noon_ns(day: date) -> int:
 
 
 def rtcm_near_ns(path: Path, navigation: Sequence[Path], stated_ns: int) -> int:
-    """From its own ephemerides; else as stated; else the week whose orbits fit its ranges."""
+    """From its own ephemerides; else as stated; else the week whose orbits fit its ranges.
+
+    A stated day also says in which 1024 weeks the ephemerides lie, and outweighs up to three.
+    """
     scout, undated = RtcmDecoder(), RtcmDecoder()
+    scout.near_ns = stated_ns or None
     for piece in islice(read_pieces(path, PIECE_BYTES), _SEARCH_PIECES):
         scout.feed(piece)
-        if scout.near_ns:
-            return scout.near_ns
-    if not scout.undated_epochs:
+        if scout.is_week_sure:
+            break
+    if not scout.has_observations:
         raise TribarError(
             f"{path}: RTCM without observations that can be used:"
             " MSM4 to MSM7 of GPS, Galileo, BeiDou or QZSS, or messages 1002 or 1004"
         )
-    if stated_ns:
-        return stated_ns
+    if scout.near_ns:
+        if stated_ns and abs(scout.near_ns - stated_ns) > _STATED_NS:
+            day = f"{gps_moment(scout.near_ns):%Y-%m-%d}"
+            _logger.warning(
+                "%s: its times and ephemerides are of %s, not of that --date", path, day
+            )
+        return scout.near_ns
     if not navigation:
         raise TribarError(f"{path}: RTCM without ephemerides tells no week. Add --nav FILE")
     undated.near_ns, tried_ns = _ANY_WEEK_NS, 0

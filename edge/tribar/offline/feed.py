@@ -14,11 +14,12 @@ from tribar.core.fix import Fix
 from tribar.errors import TribarError
 from tribar.formats.identify import Kind
 from tribar.formats.pos_files import read_own_fixes
+from tribar.formats.receiver_decoder import ReceiverDecoder
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_observations import read_epochs
 from tribar.formats.sbas_files import read_blocks
 from tribar.formats.skipped import Skipped
-from tribar.formats.streams import rtcm_epochs, stream_epochs
+from tribar.formats.streams import stream_epochs
 from tribar.log.schema import SKIPPED
 from tribar.offline.inputs import Inputs
 from tribar.offline.series import Recording
@@ -93,9 +94,7 @@ def feeding(engine: Engine, files: list[Recording]) -> Iterator[None]:
 def contents(recording: Recording) -> Iterator[Epoch]:
     """In order of time."""
     path, kind, sequels, near_ns = recording
-    if kind is Kind.RTCM:
-        return rtcm_epochs(path, near_ns)
-    if kind is Kind.STREAM:
+    if kind in (Kind.STREAM, Kind.RTCM):
         return stream_epochs(path, near_ns)
     return read_own_fixes(path) if kind is Kind.POSITIONS else read_epochs(path, *sequels)
 
@@ -121,14 +120,19 @@ def fixes_from_received(
     yield from engine.fixes()
 
 
-def tell_of_received(engine: Engine, log: Path, names: list[str]) -> None:
+def tell_of_received(
+    engine: Engine, decoders: list[ReceiverDecoder], log: Path, names: list[str]
+) -> None:
     with Skipped(log) as skipped:
         if count := engine.skipped_rounds:
             why = "the device had no time to solve them (export raw, and solve those files)"
             skipped.add("", why, "epoch", count)
         for k, name in enumerate(names):
-            if count := engine.decoders[k].damaged_frames:
+            if count := decoders[k].damaged_frames:
                 skipped.add("", f"{name} sent damaged data", "frame", count)
+            for (cause, unit), count in decoders[k].faults.items():
+                skipped.add("", f"{name}: {cause}", unit, count)
+            skipped.heard |= decoders[k].heard()
             _count_dropped(engine, k, f"{name}: ", skipped)
 
 

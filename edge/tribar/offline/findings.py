@@ -13,6 +13,7 @@ from tribar.log.events import (
     BAR_MESSAGES,
     FLOWN_MESSAGE,
     THREAT_MESSAGES,
+    UnusedSystems,
     backwards_message,
     swapped_message,
 )
@@ -32,10 +33,12 @@ class Findings:
         self._uncorrected: Counter[str] = Counter()
         self._starved_ns: list[int] = []  # the first and the last fix that lacked ephemerides
         self._prns: set[int] = set()
+        self._unused = UnusedSystems()
         self._said: set[str | int] = {""}
 
     def take(self, fix: Fix) -> None:
         self._count += 1
+        self._unused.take(fix)
         if fix.position_um is None:
             self._unsolved[fix.reason] += 1
         if not fix.geo_prns:
@@ -55,10 +58,12 @@ class Findings:
                 self._say(each.prn, _contradiction(each, fix.time_ns))
 
     def finish(self) -> None:
-        """Warns if the files gave no position, or the SBAS files no correction."""
+        """Warns if the files gave no position, a system no range, or SBAS no correction."""
         inputs, first = self._inputs, self._inputs.receivers[0].path
         if not self._count:
             raise TribarError(f"{first}: holds no epoch with a GPS time")
+        for message in self._unused.messages():
+            _logger.warning("%s: %s", first, message)
         starved_ns = self._starved_ns if inputs.navigation else []
         wrong_day = next(filter(None, (mismatch(inputs.navigation, t) for t in starved_ns)), "")
         if self._unsolved.total() == self._count:

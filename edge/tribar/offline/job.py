@@ -10,6 +10,7 @@ from tribar.core.engine import Engine
 from tribar.core.fix import Fix
 from tribar.errors import TribarError, cause
 from tribar.formats.fields import SMOOTHED
+from tribar.formats.receiver_decoder import live_decoders
 from tribar.log.reader import LogReader
 from tribar.offline import feed
 from tribar.offline.findings import Findings
@@ -55,13 +56,13 @@ class Job:
                 inputs = restored_inputs(self.log, Path(folder), self.inputs)
                 yield from Job(inputs, {**self.settings, "receivers.names": self.names})._solved()
             return
-        engine = Engine(self._config, feed.aiding(self.inputs))
+        decoders = live_decoders(len(self.names))
+        engine = Engine(self._config, feed.aiding(self.inputs), decoders)
         if self.log:
             yield from feed.fixes_from_received(engine, self.log.received())
+            feed.tell_of_received(engine, decoders, self.log.path, self.names)
         else:
             yield from feed.fixes_from_files(engine, self.inputs.receivers)
-        if self.log:
-            feed.tell_of_received(engine, self.log.path, self.names)
         if engine.failure:
             _logger.warning("the solver had to start afresh after an error: %s", engine.failure)
 

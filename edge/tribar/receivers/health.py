@@ -4,8 +4,8 @@ import math
 from itertools import pairwise
 
 from tribar.core.decode.records import Epoch
-from tribar.core.decode.stream import StreamDecoder
 from tribar.core.fix import NO_FIX, SILENT
+from tribar.formats.receiver_decoder import ReceiverDecoder
 from tribar.receivers.link import Arrival
 from tribar.receivers.routine import OWN_FIX_ONLY
 from tribar.receivers.wishes import Outcome, Wishes
@@ -13,6 +13,8 @@ from tribar.receivers.wishes import Outcome, Wishes
 NO_PORT = "no-port"
 UNREADABLE = "unreadable"
 
+_MSM = "It must send MSM4 or MSM7: messages 1077, 1097, 1117 and 1127."
+_EPHEMERIDES = "It must also send ephemerides: messages 1019, 1042, 1044 and 1046."
 _PATIENCE_S = 5.0
 _OUT_OF_STEP_EPOCHS = 10
 # The baud search takes a few seconds to reach the factory rates.
@@ -22,7 +24,7 @@ _READABLE_PATIENCE_S = 8.0
 class Health:
     """Times are seconds on any steady clock. `lost_s`: when some of its bytes last went missing."""
 
-    def __init__(self, port: str, wishes: Wishes, decoder: StreamDecoder) -> None:
+    def __init__(self, port: str, wishes: Wishes, decoder: ReceiverDecoder) -> None:
         self.outcome: Outcome | None = None
         self.lost_s = -math.inf
         self._port, self._wishes, self._decoder = port, wishes, decoder
@@ -74,7 +76,7 @@ class Health:
             return SILENT, f"no data on {self._port} for 5 s. Check its power and its TX wire."
         if self._byte_s - self._frame_s > _READABLE_PATIENCE_S:
             return UNREADABLE, (
-                f"junk on {self._port}, and no NMEA or UBX. Trying every baud rate. "
+                f"junk on {self._port}, and no NMEA, UBX or RTCM. Trying every baud rate. "
                 "Check its ground wire, and that it is a GPS receiver."
             )
         if min(self._unused_epochs, self._missed_fixes) > _OUT_OF_STEP_EPOCHS:
@@ -86,6 +88,10 @@ class Health:
             return None
         if self._decoder.nmea.had_position and self._decoder.nmea.near_ns is None:
             return NO_FIX, "its NMEA has no date. Switch RMC on."
+        if self._decoder.rtcm.undated_epochs and self._decoder.rtcm.near_ns is None:
+            return NO_FIX, f"its RTCM tells no week yet. {_EPHEMERIDES}"
+        if self._decoder.rtcm.sound_frames and not self._decoder.rtcm.has_observations:
+            return NO_FIX, f"its RTCM has no observations. Give it open sky. {_MSM}"
         return NO_FIX, "it has no time or fix yet. Check its antenna, and give it open sky."
 
     def shortfall(self, now_s: float) -> str:
@@ -103,6 +109,11 @@ class Health:
         just_set_up = outcome.model and now_s - self._news_s < _PATIENCE_S
         if just_set_up or not self._decoder.own_only:
             return outcome.left_out
+        if self._decoder.rtcm.sound_frames and not outcome.model:
+            return f"its RTCM has no observations. {_MSM} {OWN_FIX_ONLY}"
         if outcome.model or self._wishes.listen_only:
             return f"it sends no raw measurements (RXM-RAWX). {OWN_FIX_ONLY}"
-        return f"it does not answer: it is no u-blox, or its RX wire is off. {OWN_FIX_ONLY}"
+        return (
+            f"it does not answer: it is no u-blox, or its RX wire is off. {OWN_FIX_ONLY}"
+            " A receiver of another make gets a bound by sending RTCM 3: see hardware.md."
+        )

@@ -23,11 +23,17 @@ _SIGNATURE_BYTES = 7
 _LONGEST_READ_S = 3 * READ_TIMEOUT_S
 
 NAVIGATION = re.compile(rb"\xb5\x62(?:\x01[\x06\x07]|\x02[\x10\x15])")
-_RAW_EPOCH = re.compile(rb"\xb5\x62\x02[\x10\x15]")
+# UBX's raw measurements, or GPS's in RTCM 3, which usually lead its epoch.
+_RAW_EPOCH = re.compile(
+    rb"\xb5\x62\x02[\x10\x15]|\xd3[\0-\3].(?:\x43[\x20-\x5f]|\x3e[\xa0\xc0])", re.DOTALL
+)
+_OTHER_MSM = re.compile(rb"\xd3[\0-\3].(?:\x44[\x60-\x9f]|\x46[\x40-\x7f])", re.DOTALL)
+_WITHOUT_GPS_S = 1.0
 # UBX, NMEA, or the station's place or observations in RTCM 3.
 ANY_MESSAGE = re.compile(
     rb"\xb5\x62[\x01\x02\x05\x0a\x0d]|\$[GB][A-Z]{4},|\xd3[\x00-\x03].[\x3e\x43-\x46]", re.DOTALL
 )
+ANY_BYTE = re.compile(rb".", re.DOTALL)
 _KIND = re.compile(rb"\xb5\x62(..)|\$G[A-Z]([A-Z]{3}),", re.DOTALL)
 
 
@@ -128,8 +134,10 @@ class Line:
 
     def _more(self, data: bytes, count: int) -> bytes:
         fresh = self._port.read(min(count, _PIECE_BYTES - len(data)))
-        if _RAW_EPOCH.search((self._recent[-3:] + data[-3:])[-3:] + fresh):
-            self.epoch_s = self.clock.monotonic()
+        now_s, before = self.clock.monotonic(), (self._recent[-4:] + data[-4:])[-4:]
+        for pattern in (_RAW_EPOCH, _OTHER_MSM)[: 1 + (now_s - self.epoch_s > _WITHOUT_GPS_S)]:
+            if any(found.end() > len(before) for found in pattern.finditer(before + fresh)):
+                self.epoch_s = now_s
         return data + fresh
 
     def _note_kinds(self, data: bytes) -> None:

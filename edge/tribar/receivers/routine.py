@@ -85,7 +85,7 @@ class Routine:
         wishes = self._wishes
         if wishes.fixed_baud:
             return [self._line.baud]
-        count = min(signal_plans.most_signals(wishes.systems), self._dialect.channels)
+        count = min(signal_plans.most_signals(wishes.systems, self._model), self._dialect.channels)
         rates = [wishes.baud]
         while rates[0] < signal_plans.baud_for(count, wishes.rate_hz):
             rates.insert(0, min(baud for baud in BAUD_RATES if baud > rates[0]))
@@ -133,7 +133,7 @@ class Routine:
             self._refused.append(("raw measurements (RXM-RAWX)", OWN_FIX_ONLY))
         elif not self._switch_on(frames):
             self._refused.append(("navigation frames", "It needs another receiver's."))
-        for name in dialect.threat_flags:  # where the model has them
+        for name in (*dialect.threat_flags, "TIM-TM2"):  # where the model has them
             self._switch_on(name)
         self.stop_other_messages()
         return bool(frames)
@@ -184,7 +184,9 @@ class Routine:
         if switches and not SBAS.tracked(switches):
             cost = "There is no error bound unless another receiver hears it."
             self._refused.append(("SBAS", cost if has_raw else _WORSE_OWN_FIX))
-        else:  # Tribar judges a GEO in test mode itself, but the receiver's own fix must not use it
+        else:
+            # One switch lets a GEO in test mode into both the frames and the receiver's own fix. It
+            # is on only where the frames count, since Tribar judges those itself.
             cost = "It may miss the one that serves you."
             self._apply(dialect.geos(mask, has_raw), "the choice of SBAS satellites", cost)
 

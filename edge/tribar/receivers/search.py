@@ -1,24 +1,22 @@
 """Finds a receiver's baud rate, and gets one to answer whose port is full or sends no UBX."""
 
-import re
 from itertools import cycle
 
 from tribar.receivers.conversation import Conversation, Version
 from tribar.receivers.legacy import Legacy
-from tribar.receivers.line import ANSWER_S, ANY_MESSAGE, Line
+from tribar.receivers.line import ANSWER_S, ANY_BYTE, ANY_MESSAGE, Line
 from tribar.receivers.valset import Valset
 
 BAUD_RATES = (9600, 38_400, 115_200, 230_400, 460_800, 57_600, 19_200, 4800, 921_600)
 
 _SWITCH_S = 0.2  # for a receiver to follow a command to its port
 _POLLS = 4
-_ANY_BYTE = re.compile(rb".", re.DOTALL)
 
 
 def search_by_ear(line: Line, wanted: int) -> None:
     for baud in _rates(line, wanted):
         line.baud = baud
-        while not line.hears(_ANY_BYTE, ANSWER_S):
+        while not line.hears(ANY_BYTE, ANSWER_S):
             pass
         if line.listen(2 * ANSWER_S, lambda: line.has_heard(ANY_MESSAGE)):
             return
@@ -37,7 +35,7 @@ def search(talk: Conversation, wanted: int, fixed_baud: bool) -> Version | None:
             return version
         if is_awake or line.has_heard(ANY_MESSAGE):
             break
-        was_mute, is_mute = is_mute, not line.has_heard(_ANY_BYTE)
+        was_mute, is_mute = is_mute, not line.has_heard(ANY_BYTE)
         if was_mute or not is_mute:
             line.baud = next(rates)
     if fixed_baud:

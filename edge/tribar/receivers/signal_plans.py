@@ -10,6 +10,9 @@ from typing import NamedTuple
 # Whether each system and signal that a receiver knows is on, by u-blox's names. Up to the u-blox 8
 # there are only the systems'.
 Switches = dict[str, bool]
+# A ZED-X20P tracks B1I only in its signal plan 1, and leaves the factory in plan 2. It refuses B1I
+# without B1C, and probably B3I without B2a.
+PLAN_1 = "PLAN_1"
 
 _EPOCH_BYTES, _SIGNAL_BYTES = 124, 32  # of NAV-PVT and NAV-STATUS; of a signal in RXM-RAWX
 _RAW_EPOCH_BYTES = 52  # of the rest of RXM-RAWX, and SEC-SIG
@@ -34,7 +37,8 @@ class System(NamedTuple):
         return signals if switches.get(self.switch) else []
 
     def usable(self, switches: Switches) -> set[str]:
-        return set(self.tracked(switches)) - set(self.unusable)
+        unplanned = {"BDS_B1"} if switches.get(PLAN_1) is False else set()
+        return set(self.tracked(switches)) - set(self.unusable) - unplanned
 
 
 GPS = System("gps", "GPS", "GPS", 13, "GPS_L1CA", ("GPS_L2C", "GPS_L5"))
@@ -60,10 +64,11 @@ def signal_count(plan: Switches) -> int:
     return sum(each.satellites * max(n, each in (GPS, SBAS)) for each, n in counts.items())
 
 
-def most_signals(names: Collection[str]) -> int:
+def most_signals(names: Collection[str], model: str) -> int:
     """Of these systems and those that stay on, with two bands."""
     systems = {GPS, SBAS, QZSS, *(system for system in _SYSTEMS if system.name in names)}
-    return sum(system.satellites * (2 if system.second else 1) for system in systems)
+    unusable = 2 * BEIDOU.satellites * (BEIDOU in systems and "X20" in model)
+    return sum(system.satellites * (2 if system.second else 1) for system in systems) + unusable
 
 
 def plans(found: Switches, names: Collection[str], bands: int) -> Iterator[Switches]:
@@ -99,6 +104,11 @@ def _plan(found: Switches, systems: list[System], bands: int | None) -> Switches
             known = [each for each in system.second if each in found]
             second = sorted(known, key=lambda each: not found[each])[: bands - 1]
             wanted |= {each: each in second for each in (*system.second, *system.unusable)}
+            if system is BEIDOU and PLAN_1 in found:
+                wanted |= {PLAN_1: True, "BDS_B1C": True, "BDS_B2A": bands > 1}
+                wanted |= {"BDS_B3": bands > 1, "BDS_B2": False}
+            elif system is QZSS:  # which its newer satellites send in place of L1 C/A
+                wanted["QZSS_L1CB"] = True
         if bands or system in (GPS, SBAS):
             wanted[system.first] = True
         wanted[system.switch] = bool(system.usable(_changed(found, wanted) | {system.switch: True}))

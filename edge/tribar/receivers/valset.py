@@ -10,19 +10,20 @@ from pyubx2 import UBX_CONFIG_DATABASE, UBX_MSGIDS
 
 from tribar.receivers.conversation import Setting, frame_of
 from tribar.receivers.legacy import RESTART_S, UART1, UART2, USB
-from tribar.receivers.signal_plans import Switches
+from tribar.receivers.signal_plans import PLAN_1, Switches
 
 _PORT_NAMES = {UART1: "UART1", UART2: "UART2", USB: "USB"}
 _IN_RAM = bytes([0, 1, 0, 0])
 # By number, because pyubx2's older releases lack the newer names.
 _SIGNAL_GROUP, _WHOLE_GROUP, _L5_HEALTH_FROM_L1 = 0x10310000, 0xFFFF, 0x10320001
+_SIGNAL_PLAN = 0x2031003A
 _SIGNAL_ITEMS = {
     "GPS": 0x1F, "GPS_L1CA": 0x01, "GPS_L2C": 0x03, "GPS_L5": 0x04,
     "SBAS": 0x20, "SBAS_L1CA": 0x05,
     "GAL": 0x21, "GAL_E1": 0x07, "GAL_E5A": 0x09, "GAL_E5B": 0x0A, "GAL_E6": 0x0B,
     "BDS": 0x22, "BDS_B1": 0x0D, "BDS_B2": 0x0E, "BDS_B1C": 0x0F, "BDS_B3": 0x10, "BDS_B2A": 0x28,
     "QZSS": 0x24, "QZSS_L1CA": 0x12, "QZSS_L1S": 0x14, "QZSS_L2C": 0x15, "QZSS_L5": 0x17,
-    "GLO": 0x25, "NAVIC": 0x26,
+    "QZSS_L1CB": 0x39, "GLO": 0x25, "NAVIC": 0x26,
 }  # fmt: skip
 _VALUE_BYTES = {3: 2, 4: 4, 5: 8}  # by a key's top four bits; else one
 
@@ -93,14 +94,18 @@ class Valset:
 
     def switches_in(self, payload: bytes) -> Switches:
         values = values_in(payload)
-        return {
+        plan = {PLAN_1: values[_SIGNAL_PLAN] == 1} if _SIGNAL_PLAN in values else {}
+        return plan | {
             name: bool(values[_SIGNAL_GROUP | item] & 1)
             for name, item in _SIGNAL_ITEMS.items()
             if _SIGNAL_GROUP | item in values and name not in self._lacking
         }
 
     def signals(self, plan: Switches) -> Setting:
-        wanted = {_SIGNAL_GROUP | _SIGNAL_ITEMS[name]: int(on) for name, on in plan.items()}
+        wanted = {
+            _SIGNAL_GROUP | item: int(plan[n]) for n, item in _SIGNAL_ITEMS.items() if n in plan
+        }
+        wanted |= {_SIGNAL_PLAN: 1} if plan.get(PLAN_1) else {}
         return Setting(self.signals_poll, lambda found: _changes(found, wanted), RESTART_S)
 
 

@@ -9,9 +9,11 @@ import threading
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from tribar.errors import SettingError, TribarError, cause
 from tribar.formats.saving import write_durably
+from tribar.settings import table
 from tribar.settings.apps import OUTPUTS
 from tribar.settings.derived import AIR_VERTICAL_LIMIT_M, alert_limits, bar_offsets_m, log_folder
 from tribar.settings.table import AUTO, Settings, check
@@ -29,6 +31,8 @@ CHANGEABLE = (
     "sbas.prn",
     "log.when_full",
 )
+PORTS, _NAMES, _OFFSETS = RECEIVERS = ("receivers.ports", "receivers.names", "bar.offsets_m")
+_HEADER_PLACES_M = {"rear": -0.5, "middle": 0, "front": 0.5}
 WIFI = ("wifi.name", "wifi.password", "wifi.country")
 ACCESS = (*WIFI, "web.pin")
 
@@ -61,13 +65,34 @@ class PageChanges:
     def free(self, keys: Iterable[str]) -> list[str]:
         return [key for key in keys if key not in self._fixed]
 
+    def may_find_receivers(self) -> bool:
+        """Unless the owner has named the ports, or fixed what depends on their number."""
+        return self.base[PORTS] == table.HEADER_PORTS and self.free(RECEIVERS) == [*RECEIVERS]
+
+    def go_on_with(self, ports: list[str]) -> None:
+        """Two on the header keep their names and places. Else they are spread evenly."""
+        by_port = dict(zip(table.HEADER_PORTS, _HEADER_PLACES_M, strict=True))
+        is_pair = len(ports) == 2 and set(ports) < set(by_port)
+        names = [by_port[port] for port in ports] if is_pair else []
+        wishes = {PORTS: ports, _NAMES: names, _OFFSETS: [_HEADER_PLACES_M[n] for n in names]}
+        self.change(
+            {key: self.base[key] for key in wishes} if ports == self.base[PORTS] else wishes,
+            RECEIVERS,
+        )
+
     def check(self, wishes: Settings, among: Iterable[str] = CHANGEABLE) -> None:
         for key, value in wishes.items():
-            if key not in self.free(among):
-                raise SettingError(f"{key} cannot be changed here")
-            check(key, value)
-        if "bar.offsets_m" in wishes:
-            bar_offsets_m(wishes, len(self.base["receivers.ports"]))
+            self._check(key, value, among)
+        if _OFFSETS in wishes:
+            bar_offsets_m(wishes, len(self.after(wishes)[PORTS]))
+
+    def _check(self, key: str, value: Any, among: Iterable[str]) -> None:
+        if key not in self.free(among):
+            raise SettingError(f"{key} cannot be changed here")
+        check(key, value)
+        for port in value if key == PORTS else ():
+            if port not in table.HEADER_PORTS and str(Path(port).parent) != table.USB_FOLDER:
+                raise SettingError(f"{port} is neither on the header nor on USB")
 
     def change(self, wishes: Settings, among: Iterable[str] = CHANGEABLE) -> None:
         self.check(wishes, among)
@@ -102,6 +127,12 @@ class PageChanges:
             for key, entry in json.loads(self._path.read_text(encoding="utf-8")).items():
                 with suppress(SettingError, TypeError, KeyError):
                     if entry["replaced"] == self._replaced(key):
-                        self.check({key: entry["value"]}, (*CHANGEABLE, *OUTPUTS, *ACCESS))
+                        among = *CHANGEABLE, *OUTPUTS, *ACCESS, *RECEIVERS
+                        self._check(key, entry["value"], among)
                         changes[key] = entry["value"]
+        # An edit of the file may have changed the number of receivers.
+        for lapsed in ((PORTS, _NAMES), (_OFFSETS,)):
+            count, *others = (len(changes.get(key, self.base[key])) for key in RECEIVERS)
+            if set(others) - {0, count} or (PORTS in lapsed and PORTS not in changes):
+                changes = {key: value for key, value in changes.items() if key not in lapsed}
         return changes

@@ -15,6 +15,8 @@ MAX_RECEIVERS = 8
 STAGES = ("fused", "snapshot", "smoothed")
 MAX_OFFSET_M = 50
 AUTO = "auto"
+HEADER_PORTS = ["/dev/tribar-rear", "/dev/tribar-middle", "/dev/tribar-front"]
+USB_FOLDER = "/dev/serial/by-path"  # whose names follow the socket
 
 Settings = Mapping[str, Any]
 
@@ -103,7 +105,7 @@ def _outputs() -> Setting:
 
 SETTINGS = {
     "receivers.ports": Setting(
-        ["/dev/tribar-rear", "/dev/tribar-middle", "/dev/tribar-front"],
+        HEADER_PORTS,
         "a list of one to eight different ports",
         lambda v: _is_short_list(v, _is_text) and len(set(v)) == len(v) > 0,
     ),

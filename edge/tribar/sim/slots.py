@@ -23,17 +23,13 @@ GPS_PLANES_DEG = (
     (0, 105, 135, 239, 334),
 )
 GALILEO_SVIDS = (*range(1, 6), *range(7, 14), 15, 19, 21, 24, 25, 26, 27, 30, 31, 33, 34, 36)
-BEIDOU_3_SVIDS = (*range(19, 31), 32, 33, 34, 36, 37, *range(41, 47), 35)
+# BeiDou-3 alone, with about the numbers that it took over from BeiDou-2 in April 2026.
+BEIDOU_SVIDS = (*range(19, 31), 32, 33, 34, 36, 37, 41, 42, 11, 13, 14, 40, 35)
 
-# As on 1 January 2023. By svId: a longitude; or the node and the argument of latitude.
-BEIDOU_GEOS_DEG = {1: 144.5, 2: 84, 3: 110.5, 4: 160, 5: 58.75, 59: 140, 60: 80}
-BEIDOU_IGSOS_DEG = {
-    6: (254, 212), 7: (6, 97), 8: (131, 334), 9: (256, 199), 10: (6, 89),
-    13: (130, 325), 16: (253, 218), 38: (130, 346), 39: (249, 227), 40: (13, 102),
-}  # fmt: skip
+# Placed as on 1 January 2023. By svId: a longitude; or the node and the argument of latitude.
+BEIDOU_GEOS_DEG = {1: 140, 2: 80, 3: 110.5, 4: 160}
+BEIDOU_IGSOS_DEG = {6: (130, 346), 7: (249, 227), 8: (13, 102)}
 QZSS_DEG = {2: (341, 160), 3: (79, 57), 4: (178, 316)}
-# Between the slots of BeiDou-3.
-BEIDOU_2_MEOS_DEG = {11: (0, 157), 12: (0, 202), 14: (120, 37)}
 
 
 class Shell(NamedTuple):
@@ -78,8 +74,7 @@ def _placed(shell: Shell, angles_deg: dict[int, tuple[int, int]]) -> dict[int, S
 
 _SLOTS = {
     GALILEO: walker(GALILEO_SVIDS, GALILEO_MEO, 40),
-    BEIDOU: walker(BEIDOU_3_SVIDS, BEIDOU_MEO, 0)
-    | _placed(BEIDOU_MEO, BEIDOU_2_MEOS_DEG)
+    BEIDOU: walker(BEIDOU_SVIDS, BEIDOU_MEO, 0)
     | _placed(IGSO, BEIDOU_IGSOS_DEG)
     | {svid: Slot(GEO, 0, lon_deg) for svid, lon_deg in BEIDOU_GEOS_DEG.items()},
     QZSS: _placed(QUASI_ZENITH, QZSS_DEG) | {7: Slot(GEO, 0, 127)},

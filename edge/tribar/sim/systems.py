@@ -27,12 +27,13 @@ BY_NAME = {system.name: system for system in (GPS, GALILEO, BEIDOU, QZSS)}
 SYSTEMS = tuple(BY_NAME)
 
 L1_HZ, L2_HZ, L5_HZ, E5B_HZ = 1575.42e6, 1227.60e6, 1176.45e6, 1207.14e6
-BEIDOU_GEOS = frozenset({1, 2, 3, 4, 5, 59, 60})
+BEIDOU_GEOS = frozenset({1, 2, 3, 4})
 
 # The satellites that sent each of the newer signals in 2023, by svId.
 _WITH_L5 = frozenset({1, 3, 6, 8, 9, 10, 11, 14, 18, 23, 24, 25, 26, 27, 28, 30, 32})
 _WITH_L2C = _WITH_L5 | {5, 7, 12, 15, 17, 29, 31}
-_BEIDOU_2 = frozenset(range(1, 17))
+# It went with BeiDou-2. To try the decoders, those numbers send it if it is asked for by name.
+RETIRED, _BEIDOU_2 = "beidou B2I", frozenset(range(1, 17))
 
 
 class Signal(NamedTuple):
@@ -92,4 +93,4 @@ GPS_L1 = SIGNALS["gps L1"]
 def signal_names(systems: Collection[str], bands: int) -> tuple[str, ...]:
     """What a ZED-F9P tracks of these systems, on one band or two."""
     each = ([n for n, s in SIGNALS.items() if s.system.name == system] for system in systems)
-    return tuple(name for names in each for name in names[:bands])
+    return tuple(name for names in each for name in names[:bands] if name != RETIRED)

@@ -55,6 +55,8 @@ function showAttitude(fix, receivers) {
   element("attitude").hidden = receivers.length < 2;
   show(element("heading"), degrees(fix.heading_deg, fix.heading_sigma_deg));
   show(element("pitch"), degrees(fix.pitch_deg, fix.pitch_sigma_deg));
+  show(element("roll"), degrees(fix.roll_deg, fix.roll_sigma_deg));
+  element("roll").parentNode.hidden &&= fix.roll_deg == null;
 }
 
 function showBar(fix, receivers) {

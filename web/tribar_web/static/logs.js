@@ -7,7 +7,7 @@ import { drawTrack } from "./plots.js";
 const PAGE_LOGS = 20;
 const FORMATS = {
   csv: "CSV table", gpx: "GPX track", kml: "KML track", geojson: "GeoJSON", nmea: "NMEA",
-  pos: "RTKLIB .pos", sqlite: "Whole log", raw: "Raw bytes", rinex: "RINEX, EMS",
+  pos: "RTKLIB .pos", sqlite: "Whole log", raw: "Raw bytes", rinex: "RINEX, EMS", marks: "Marks table",
 };
 
 let unshown = [];

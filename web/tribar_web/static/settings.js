@@ -13,7 +13,7 @@ const field = (options) => Object.assign(make("input"), options);
 const say = (text) => show(element("message"), text);
 const complain = (error) => say(error.message);
 const centimetres = (metres) => Math.round(1e4 * metres) / 100;
-let steps = [], step = 0, measured;
+let steps = [], step = 0, measured, offered = [];
 
 function write(key, value) {
   inputs(key).forEach((input, k) => {
@@ -42,7 +42,17 @@ function showHints() {
   for (const hint of form.querySelectorAll("[data-app]")) hint.hidden = ![read("flight"), read("map")].includes(hint.dataset.app);
 }
 
-function showSettings({ settings, changeable, apps, names, offsets_m, steps_left }) {
+function showOffer(ports, inUse) {
+  offered = ports;
+  const places = ports.map((port) => port.match(/tribar-(rear|middle|front)$/)?.[1] ?? "USB");
+  element("receivers").hidden = !ports.length && !steps.includes("receivers");
+  element("go-on").hidden = !ports.length;
+  show(element("found"), `Set for ${inUse}.${ports.length ? ` Found ${ports.length}: ${places.join(", ")}.` : ""}`);
+  show(element("go-on"), ports.length > 1 ? `Go on with these ${ports.length}` : "Go on with this one");
+}
+
+function showSettings({ settings, changeable, apps, names, offsets_m, steps_left, offered_ports }) {
+  showOffer(offered_ports, names.length);
   if (inputs(OFFSETS).length !== 3 * names.length) {
     element("offsets").replaceChildren(...names.map((name) => make("div", "", make("b", "", name), ...["forward", "right", "up"].map((axis) => (
       make("label", "", axis, field({ name: OFFSETS, ariaLabel: `${name} ${axis}`, type: "number", step: "any" }))
@@ -117,6 +127,9 @@ element("preset").oninput = ({ target }) => {
 };
 element("previous").onclick = () => history.back();
 onpopstate = ({ state }) => showStep(steps[state] ? state : 0);
+element("go-on").onclick = async () => {
+  if (await withPin("Use these receivers? That resets the offsets.", "Go on", "/api/receivers", { ports: offered })) location.reload();
+};
 element("adopt").onclick = () => {
   inputs(OFFSETS).forEach((input, k) => edit(input, centimetres(measured.flat()[k])));
   (steps.length ? goOn() : save([main], "Save this spacing?", "Save", say, [OFFSETS])).catch(complain);

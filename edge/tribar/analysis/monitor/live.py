@@ -15,7 +15,6 @@ from tribar.analysis.monitor.fields import finding_fields, message
 from tribar.analysis.monitor.network import UNKNOWN, Finding, Network
 from tribar.analysis.monitor.stations import Station
 from tribar.core.fixed.units import SECOND
-from tribar.formats.rtcm import RtcmDecoder
 from tribar.receivers.link import Arrival, Link
 from tribar.receivers.streams import Stream
 from tribar.receivers.wishes import Wishes
@@ -49,7 +48,6 @@ class LiveMonitor:
             for k, source in enumerate([station.source for station in stations] + helpers)
         ]
         self._names = [station.name for station in stations] + ["SBAS"] * len(helpers)
-        self._rtcm = [RtcmDecoder() for _ in self._links]
         self._troubles = [""] * len(self._links)
         self._latest: tuple[Finding, float, float] | None = None  # with when, and for how long
         self._unblocked_s = time.monotonic()
@@ -101,24 +99,17 @@ class LiveMonitor:
         self._latest = finding, self._unblocked_s, life_s
 
     def _handle(self, arrival: Arrival) -> None:
-        k, engine, rtcm = arrival.receiver, self._network.engine, self._rtcm[arrival.receiver]
+        k, engine = arrival.receiver, self._network.engine
         if not arrival.data:
             self._say(k, arrival.trouble)
             return
+        rtcm = self._network.decoders[k].rtcm
+        rtcm.near_ns = rtcm.near_ns or engine.aided_from_ns
         engine.add_bytes(k, arrival.data)
-        rtcm.near_ns = rtcm.near_ns or self._near_ns()
-        for epoch in rtcm.feed(arrival.data):
-            engine.add_epoch(k, epoch)
         if rtcm.antenna_height_m and k < len(self.stations):
             self._network.places_m[k] = self.stations[k].antenna_ecef_m(rtcm.antenna_height_m)
         is_undated = rtcm.undated_epochs > 60 and not rtcm.near_ns
         self._say(k, "no ephemerides. Add --sbas with a local receiver." * is_undated)
-
-    def _near_ns(self) -> int | None:
-        """RTCM tells no week, so it takes that of any other source."""
-        engine = self._network.engine
-        known = [each.nmea.near_ns for each in engine.decoders] + [r.near_ns for r in self._rtcm]
-        return next(filter(None, [*known, engine.aided_from_ns]), None)
 
     def _say(self, k: int, trouble: str) -> None:
         text = trouble and f"{self._names[k]}: {trouble}"

@@ -16,6 +16,7 @@ from tribar.core.engine import Engine
 from tribar.core.fix import POSITION_MODES, SBAS, SBAS_OPEN, Fix
 from tribar.core.fixed.units import METRE, SECOND
 from tribar.core.solver import Solver
+from tribar.formats.receiver_decoder import live_decoders
 from tribar.settings.derived import engine_config
 from tribar.settings.table import Settings
 
@@ -71,7 +72,8 @@ class Network:
         self.places_m = [station.antenna_ecef_m() for station in stations]
         alone = {**settings, "bar.offsets_m": []}
         self._config = engine_config(alone, 1)
-        self.engine = Engine(engine_config(alone, len(stations) + helper_count), aiding)
+        self.decoders = live_decoders(len(stations) + helper_count)
+        self.engine = Engine(engine_config(alone, len(self.decoders)), aiding, self.decoders)
         self._start()
 
     def findings(self) -> Iterator[Finding]:

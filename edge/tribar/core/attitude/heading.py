@@ -1,6 +1,7 @@
-"""Two antennas as they are mounted, and the vehicle's heading and pitch from their baseline.
+"""Two antennas as they are mounted, and the vehicle's heading, pitch and roll from their baseline.
 
     heading = atan2(east, north) of the forward axis      sigma = the baseline's, across it / length
+    roll = -asin(up) of the right axis, from a pair across the vehicle
 
 Two antennas cannot see a rotation about the line between them. Where that line is not the vehicle's
 forward axis, such a rotation moves the heading, whose standard deviation allows for it. The
@@ -10,7 +11,7 @@ direction of travel plays no part, since aircraft crab and cars reverse.
 import math
 
 from tribar.core.config import LONGEST_UM, SHORTEST_UM
-from tribar.core.fix import Attitude
+from tribar.core.fix import Attitude, Roll
 from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, TURN
 from tribar.core.fixed.vectors import Vector, dot, horizontal_length, length, scale, subtract
 from tribar.core.kalman import FloatEstimate
@@ -20,7 +21,7 @@ _MAX_SIGMA = math.radians(2)
 # One sigma of a tilt that is not measured, and of an aircraft's roll.
 _TILT, _BANK = math.radians(5), math.radians(15)
 _MAX_ROLL_SINE = 0.75
-_ALONG = 0.1  # the sine of the angle up to which a pair gives the pitch
+_ALONG = 0.1  # the sine of the angle up to which a pair gives the pitch, or the roll
 
 
 class AntennaPair:
@@ -28,7 +29,7 @@ class AntennaPair:
     place, from 0 at `start` to 1 at `end`.
 
     `merit_um` ranks the pairs, and is not positive for one that can give no heading. `across` is
-    the sine of the angle between the pair and the forward axis.
+    the sine of the angle between the pair and the forward axis. `known_roll` is another pair's.
     """
 
     def __init__(
@@ -42,6 +43,9 @@ class AntennaPair:
         self.length_m, self.up_m = length(line_um) / METRE, up_um / METRE
         self._ahead, self.across, self._slope = [um / level_um for um in line_um]
         self._roll = _BANK if airborne else _TILT
+        self.known_roll: Roll | None = None
+        self._line = scale(line_um, ONE, length(line_um) or 1)
+        self.gives_roll = abs(self._ahead) <= _ALONG and level_um >= SHORTEST_UM
         self.merit_um = 0
         if level_um >= SHORTEST_UM and length(line_um) <= LONGEST_UM:
             self.merit_um = (3 * level_um + ahead_um) // 4 - 2 * abs(up_um)
@@ -67,13 +71,17 @@ class AntennaPair:
             return None
         level_m, length_m = _length(*baseline.vector[:2]), baseline.length()
         east, north, slope = [each / level_m for each in baseline.vector]
-        # The forward axis, if the vehicle has tilted along the pair and not about it.
+        # The vehicle has tilted along the pair, and turned about it only if a roll says so.
         tilt, ahead, across = self._tilt(baseline), self._ahead, self.across
-        forward = (
-            east * math.cos(tilt) * ahead - north * across,
-            north * math.cos(tilt) * ahead + east * across,
-            math.sin(tilt) * ahead,
-        )
+        turn, turn_sigma = 0.0, _length(self._roll * ahead, _TILT * across)
+        if (roll := self.known_roll) and not self.gives_roll:
+            sine = (across * math.sin(tilt) + math.sin(_radians(roll.angle))) / math.cos(tilt)
+            turn = math.asin(max(-1, min(sine / ahead, 1)))
+            turn_sigma = _radians(roll.sigma) / ahead
+        along = [east * math.cos(tilt), north * math.cos(tilt), math.sin(tilt)]
+        above = [-east * math.sin(tilt), -north * math.sin(tilt), math.cos(tilt)]
+        beside, above = _turned([north, -east, 0], above, -math.sin(turn), math.cos(turn))
+        forward, right = _turned(along, beside, -across, ahead)
         pitch = pitch_sigma = None
         if abs(across) <= _ALONG:
             above_m = (
@@ -84,12 +92,31 @@ class AntennaPair:
             pitch = _angle(math.atan2(forward[2], _length(*forward[:2])))
             pitch_sigma = _angle(_length(above_m / length_m, self._roll * across))
         return Attitude(
-            forward=(round(forward[0] * ONE), round(forward[1] * ONE), round(forward[2] * ONE)),
+            forward=_unit(forward),
+            right=_unit(right),
+            up=_unit(above),
+            line=self._line,
+            turn_sigma=_angle(turn_sigma),
             heading=_angle(math.atan2(forward[0], forward[1])) % TURN,
             pitch=pitch,
             heading_sigma=_angle(sigma),
             pitch_sigma=pitch_sigma,
         )
+
+    def roll(self, baseline: FloatEstimate) -> "Roll | None":
+        """None if it is too uncertain. It needs no heading, which a steep bank takes away.
+
+        The pair's tilt is asin(sin(roll) cos(pitch)), and the pitch is taken as zero.
+        """
+        (east, north, up), tilt = baseline.vector, self._tilt(baseline)
+        level_m = _length(east, north)
+        if not (self.gives_roll and level_m):
+            return None
+        above = [-east * up / level_m, -north * up / level_m, level_m]
+        noise = math.sqrt(baseline.variance_along(above)) / baseline.length() ** 2
+        sigma = _length(noise, _TILT * self._ahead, _TILT * _TILT * math.tan(tilt))
+        angle = _angle(-tilt if self.across > 0 else tilt)
+        return Roll(angle=angle, sigma=_angle(sigma)) if sigma <= _MAX_SIGMA else None
 
     def _tilt(self, baseline: FloatEstimate) -> float:
         east, north, up = baseline.vector
@@ -108,6 +135,24 @@ class AntennaPair:
 
 def _length(x: float, y: float, z: float = 0) -> float:
     return math.sqrt(x * x + y * y + z * z)
+
+
+def _turned(
+    a: list[float], b: list[float], sine: float, cosine: float
+) -> tuple[list[float], list[float]]:
+    """Two axes, turned from the first toward the second."""
+    return (
+        [x * cosine + y * sine for x, y in zip(a, b)],
+        [y * cosine - x * sine for x, y in zip(a, b)],
+    )
+
+
+def _unit(axis: list[float]) -> Vector:
+    return round(axis[0] * ONE), round(axis[1] * ONE), round(axis[2] * ONE)
+
+
+def _radians(angle: int) -> float:
+    return angle * 2 * math.pi / TURN
 
 
 def _angle(radians: float) -> int:

@@ -3,7 +3,8 @@
     position = sum of weight * antenna's position    sum of weights = 1, sum of weight * offset = 0
 
 Such weights give offset zero whichever way the bar faces, so no heading is needed. With a heading,
-each antenna is first moved along the bar to its middle.
+each antenna is first moved along the bar to its middle. What the weights cannot reach, the arm, is
+taken off along the vehicle's axes. Without a heading only its height is, and the rest is an error.
 
 The receivers' own filters do the long averaging. This one is quick: it spreads over a few seconds
 the step that comes when a receiver joins, leaves or starts afresh.
@@ -13,13 +14,15 @@ from tribar.core import kalman
 from tribar.core.compat import Record
 from tribar.core.config import Config
 from tribar.core.fix import RECEIVER, Attitude, Pose
-from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND
+from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND, TURN
 from tribar.core.fixed.vectors import (
     ZERO,
     Estimate,
     Symmetric,
     Vector,
     add,
+    along,
+    cross,
     diagonal,
     dot,
     inverse,
@@ -42,16 +45,18 @@ _COASTING_UM_S2 = METRE
 # The weights may miss offset zero to gain precision, by about a twentieth of the best receiver's
 # sigma or by 1 cm. So the miss is centimetres, unless the positions are uncertain by many metres.
 _MISS_PARTS, _MIN_MISS_UM = 20, 10 * MILLIMETRE
+_TILT_PARTS = {False: 11, True: 4}  # of a radian: 5 degrees on the ground, and 15 in the air
 
 
 class Fused(Record):
-    """`covariance` is the second filter's, and `excluded` the receivers that were so then."""
+    """`covariance` is the second filter's, and `excluded` and `attitude` are as they were then."""
 
     time_ns: int
     place: Place
     pose: Pose
     covariance: Symmetric
     excluded: list[int]
+    attitude: "Attitude | None"
 
     def coasted(self, time_ns: int, max_age_ns: int) -> "Pose | None":
         """Straight on. Without a velocity, it stays where it was."""
@@ -77,14 +82,15 @@ def fuse(
     time_ns, place, arms_um = members[0].time_ns, members[0].place, config.offsets_um
     own = [k for k in solutions if solutions[k].mode == RECEIVER]
     estimates = {k: each.estimate for k, each in solutions.items() if each.estimate}
-    if attitude and not config.snapshot_only:
-        for k, each in estimates.items():
-            middle_um = subtract(each.offset_um, scale(attitude.forward, arms_um[k][0], ONE))
-            estimates[k] = Estimate(middle_um, each.covariance)
-        arms_um = tuple([(0, right, up) for _, right, up in arms_um])
+    attitude = None if config.snapshot_only else attitude
+    if attitude:
+        in_line_um = [scale(attitude.line, along(attitude.line, each), ONE) for each in arms_um]
+        estimates = {
+            k: _less(each, _turned(in_line_um[k], attitude)) for k, each in estimates.items()
+        }
+        arms_um = tuple(map(subtract, arms_um, in_line_um))
     mean, arm_um = _mean(estimates, own, arms_um)
-    # Of an arm that no weights can remove, only the upward part has a known direction.
-    filtered = mean = Estimate(subtract(mean.offset_um, (0, 0, arm_um[2])), mean.covariance)
+    filtered = mean = _less(mean, _turned(arm_um, attitude))
 
     interval_ns, motion = time_ns - before.time_ns if before else 0, None
     motions = {
@@ -97,7 +103,9 @@ def fuse(
         and not config.snapshot_only
         and all(k in before.excluded for k in excluded)
     ):
-        motion = _mean(motions, own, config.offsets_um)[0]
+        motion, moved_um = _mean(motions, own, config.offsets_um)
+        swing_um = subtract(_turned(moved_um, attitude), _turned(moved_um, before.attitude))
+        motion = _less(motion, swing_um)
         if interval_ns < _SETTLING_NS:
             process_noise = matrix_scale(mean.covariance, interval_ns**2, _SETTLING_NS**2)
             last = Estimate(
@@ -109,19 +117,51 @@ def fuse(
     raw = [each for each in members if each.mode != RECEIVER] or members
     error = min([(trace(each.error), each.error) for each in raw])[1]
     error = matrix_add(error, outer(subtract(filtered.offset_um, mean.offset_um)))
-    missed_um2 = (dot(arm_um, arm_um) - arm_um[2] ** 2) // 4
     known = [each.velocity_um_s for each in raw if each.velocity_um_s]
     pose = Pose(
         position_um=place.point_at(filtered.offset_um),
         velocity_um_s=weighted_mean(known, [1] * len(known)) if known else None,
         has_height=any(each.has_height for each in members),
-        error=matrix_add(error, (missed_um2, 0, 0, missed_um2, 0, 0)),
+        error=matrix_add(error, _arm_error(arm_um, attitude, config.airborne)),
         averaged=mean.covariance,
         motion=motion,
     )
     return Fused(
-        time_ns=time_ns, place=place, pose=pose, covariance=filtered.covariance, excluded=excluded
+        time_ns=time_ns,
+        place=place,
+        pose=pose,
+        covariance=filtered.covariance,
+        excluded=excluded,
+        attitude=attitude,
     )
+
+
+def _less(estimate: Estimate, way_um: Vector) -> Estimate:
+    return Estimate(subtract(estimate.offset_um, way_um), estimate.covariance)
+
+
+def _turned(arm_um: Vector, attitude: "Attitude | None") -> Vector:
+    """From forward, right and up to east, north and up, as far as that is known."""
+    if attitude is None:
+        return 0, 0, arm_um[2]
+    east, north, up = [
+        along(row, arm_um) for row in zip(attitude.forward, attitude.right, attitude.up)
+    ]
+    return east, north, up
+
+
+def _arm_error(arm_um: Vector, attitude: "Attitude | None", airborne: bool) -> Symmetric:
+    """The covariance that the arm's unknown direction leaves.
+
+    Without a heading, its level part is as far off as it is long. A quarter of its square on each
+    axis makes the accuracy 1.2 times that.
+    """
+    if attitude:
+        swing_um = _turned(cross(attitude.line, arm_um), attitude)
+        return outer(scale(swing_um, attitude.turn_sigma * 44, 7 * TURN * ONE))  # 2 pi = 44 / 7
+    tilt2, level_um2 = _TILT_PARTS[airborne] ** 2, arm_um[0] ** 2 + arm_um[1] ** 2
+    across_um2 = level_um2 // 4 + arm_um[2] ** 2 // tilt2
+    return across_um2, 0, 0, across_um2, 0, level_um2 // tilt2
 
 
 def weights_for_origin(offsets_um: list[Vector], variances_um2: list[int]) -> list[int]:

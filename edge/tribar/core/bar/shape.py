@@ -3,6 +3,8 @@
 The best pair of antennas gives a baseline. Its length and the third antenna's closure are averaged
 over two seconds. Either is suspect if it is off by centimetres, and by more than its noise. Wrong
 ambiguities look like a moved antenna, so the bar is blamed only once they have been found afresh.
+
+If that pair does not stand across the vehicle and another does, the other gives the roll.
 """
 
 from tribar.core import kalman
@@ -16,7 +18,7 @@ from tribar.core.bar.geometry import CarrierClosure, carrier_closure
 from tribar.core.compat import Record
 from tribar.core.config import SHORTEST_UM, Config
 from tribar.core.debounce import Debounce
-from tribar.core.fix import MIS_SET, MOVED, Attitude, BarCheck
+from tribar.core.fix import MIS_SET, MOVED, Attitude, BarCheck, Roll
 from tribar.core.fixed.units import METRE, MILLIMETRE, ONE, SECOND
 from tribar.core.fixed.vectors import (
     Estimate,
@@ -57,21 +59,25 @@ class AttitudeEstimator:
         offsets_um, numbers = config.offsets_um, range(len(config.offsets_um))
         pairs = [AntennaPair(offsets_um, a, b, config.airborne) for b in numbers for a in range(b)]
         self._trackers = [_PairTracker(p) for p in pairs if p.length_m >= SHORTEST_UM / METRE]
+        self._across = [tracker for tracker in self._trackers if tracker.pair.gives_roll]
         self._chosen: _PairTracker | None = None
+        self._for_roll: _PairTracker | None = None  # if the chosen one gives none
         self._last = NO_PAIR
 
     def measure(self, carriers: Carriers, is_in_order: bool, may_search: bool) -> Measured:
         """Ambiguities, shape and attitude. `is_in_order`: no cables are swapped."""
-        tracker, found = self._choose(carriers), Measured(check=NO_PAIR)
+        tracker, found = _best(self._trackers, self._chosen, carriers), Measured(check=NO_PAIR)
+        self._chosen, roll = tracker or self._chosen, None
+        is_needed = tracker and not tracker.pair.gives_roll
+        self._for_roll = _best(self._across, self._for_roll, carriers) if is_needed else None
         if tracker and is_in_order and tracker.pair.merit_um > 0:
-            pair = tracker.pair
-            differences = single_differences(
-                carriers, pair.start, pair.end, pair.third, pair.fraction
-            )
-            found = tracker.measure(differences, may_search)
+            if self._for_roll and self._for_roll.pair.merit_um > 0:
+                roll = self._for_roll.measure(carriers, may_search).check.roll
+            tracker.pair.known_roll = roll
+            found = tracker.measure(carriers, may_search)
             self._pass_proof_on(tracker, found.check)
-        self._last = found.check
-        return found
+        self._last = found.check._replace(roll=roll) if roll else found.check
+        return found._replace(check=self._last)
 
     def expect_banks(self) -> None:
         for tracker in self._trackers:
@@ -79,25 +85,16 @@ class AttitudeEstimator:
 
     def follow(self, carriers: Carriers) -> BarCheck:
         """The last check, with the attitude that its ambiguities give now."""
-        if not (self._chosen and self._last.attitude):
-            return self._last
-        attitude = self._chosen.follow(carriers)
-        return self._last._replace(attitude=attitude, reason="" if attitude else "too few carriers")
-
-    def _choose(self, carriers: Carriers) -> "_PairTracker | None":
-        """By length and by the signals in common. The last choice stays until it is outdone."""
-        best, chosen = 0.0, None
-        common = (
-            dot(carriers.has_carrier, carriers.has_carrier.T).tolist() if self._trackers else []
+        last, roll = self._last, None
+        if not (self._chosen and (last.attitude or last.roll)):
+            return last
+        if self._for_roll and last.roll:
+            roll = self._chosen.pair.known_roll = self._for_roll.follow(carriers)[1]
+        attitude, own_roll = self._chosen.follow(carriers)
+        reason = "too few carriers" if last.attitude and not attitude else last.reason
+        return last._replace(
+            attitude=last.attitude and attitude, roll=roll or own_roll, reason=reason
         )
-        for tracker in self._trackers:
-            pair = tracker.pair
-            merit = max(1, pair.merit_um) * min(common[pair.start][pair.end], _ENOUGH_SIGNALS)
-            merit *= 5 if tracker is self._chosen else 4
-            if merit > best:
-                best, chosen = merit, tracker
-        self._chosen = chosen or self._chosen
-        return chosen
 
     def _pass_proof_on(self, tracker: "_PairTracker", check: BarCheck) -> None:
         """Three antennas in line that are where they are set vouch for each pair of them."""
@@ -113,14 +110,30 @@ class AttitudeEstimator:
                     other.resolver.prove()
 
 
+def _best(
+    trackers: "list[_PairTracker]", last: "_PairTracker | None", carriers: Carriers
+) -> "_PairTracker | None":
+    """By length and by the signals in common. The last choice stays until it is outdone."""
+    best, chosen = 0.0, None
+    common = dot(carriers.has_carrier, carriers.has_carrier.T).tolist() if trackers else []
+    for tracker in trackers:
+        pair = tracker.pair
+        merit = max(1, pair.merit_um) * min(common[pair.start][pair.end], _ENOUGH_SIGNALS)
+        merit *= 5 if tracker is last else 4
+        if merit > best:
+            best, chosen = merit, tracker
+    return chosen
+
+
 class _PairTracker:
     def __init__(self, pair: AntennaPair) -> None:
         self.pair, self.resolver = pair, AmbiguityResolver(pair)
         self._third, self._shape = CarrierClosure(), _Shape(round(pair.length_m * METRE))
         self._valid: Hypotheses | None = None
 
-    def measure(self, differences: Differences, may_search: bool) -> Measured:
-        shape, resolver = self._shape, self.resolver
+    def measure(self, carriers: Carriers, may_search: bool) -> Measured:
+        shape, resolver, pair = self._shape, self.resolver, self.pair
+        differences = single_differences(carriers, pair.start, pair.end, pair.third, pair.fraction)
         is_doubted = shape.is_suspect or self._third.refutes_ambiguities
         valid = self._valid = resolver.resolve(differences, may_search, is_doubted)
         fit = valid and (valid.fit or valid.fitted(differences))
@@ -138,10 +151,10 @@ class _PairTracker:
         best = valid.each[0]
         measured, stretch, _ = with_length(fit.baselines[0], best.length_m)
         has_length = stretch <= LIMIT_OF_ONE
-        attitude, reason = None, "the bar's shape is in doubt"
+        attitude, roll, reason = None, None, "the bar's shape is in doubt"
         if has_length and not shape.is_bent and (shape.fault or not shape.is_suspect):
             baseline = FloatEstimate(best.baseline.vector, measured.covariance)
-            attitude = self._attitude(differences, fit, baseline)
+            attitude, roll = self._angles(differences, fit, baseline)
             reason = "" if attitude else "too uncertain"
         check = BarCheck(
             attitude=attitude,
@@ -149,34 +162,37 @@ class _PairTracker:
             closure_um=shape.closure_um,
             fault=shape.fault,
             reason=reason,
+            roll=roll,
         )
         return Measured(check=check, has_length=has_length)
 
-    def follow(self, carriers: Carriers) -> "Attitude | None":
+    def follow(self, carriers: Carriers) -> "tuple[Attitude | None, Roll | None]":
         if self._valid is None:
-            return None
+            return None, None
         differences = single_differences(carriers, self.pair.start, self.pair.end)
         fit = self._valid.unbroken(differences).fitted(differences, MAX_REJECTIONS)
         baseline, stretch, _ = with_length(fit.baselines[0], self._valid.each[0].length_m)
         if fit.is_faulty[0] or fit.pairs[0] <= UNKNOWNS or stretch > LIMIT_OF_ONE:
-            return None
-        return self._attitude(differences, fit, baseline)
+            return None, None
+        return self._angles(differences, fit, baseline)
 
-    def _attitude(
+    def _angles(
         self, differences: Differences, fit: BaselineFit, baseline: FloatEstimate
-    ) -> "Attitude | None":
-        """It must rest on no one satellite, whose reflection would then go unseen."""
-        attitude, columns = self.pair.attitude(baseline), differences.columns
-        if attitude is None or fit.pairs[0] >= AMPLE_PAIRS:
-            return attitude
+    ) -> "tuple[Attitude | None, Roll | None]":
+        """They must rest on no one satellite, whose reflection would then go unseen."""
+        pair, columns = self.pair, differences.columns
+        attitude, roll = pair.attitude(baseline), pair.roll(baseline)
+        if not (attitude or roll) or fit.pairs[0] >= AMPLE_PAIRS:
+            return attitude, roll
         prns = sorted(columns.prn_sets(fit.is_used)[0])
         weights = floats([[prn != out for prn in columns.prn] for out in prns])
         weights = weights * (fit.is_used * differences.weights)
         for each in fit_baselines(differences, weights * 0.0, weights).baselines:
             without = FloatEstimate(baseline.vector, each.covariance)
-            if not self.pair.is_certain(with_length(without, baseline.length())[0]):
-                return None
-        return attitude
+            without = with_length(without, baseline.length())[0]
+            attitude = attitude if pair.is_certain(without) else None
+            roll = roll if pair.roll(without) else None
+        return attitude, roll
 
 
 class _Shape:

@@ -62,6 +62,7 @@ class LockTimes:
 class MeasurementDecoder:
     def __init__(self) -> None:
         self.repeated_signals = 0  # the first of them counts, and the residual tests judge it
+        self.heard: set[tuple[int, int]] = set()  # RAWX's gnssId and sigId, be they used or not
         self._lock_times = LockTimes()
         self._signals: _RawxSignals | None = None
 
@@ -119,6 +120,7 @@ class MeasurementDecoder:
         signals = self._signals
         if signals is None or signals.source != (names, has_code, version):
             signals = self._signals = _RawxSignals(names, has_code, version)
+            self.heard |= {(name & 255, name >> 16 & 255 if version else 0) for name in names}
         self.repeated_signals += signals.repeated
         return Observations(signals.keys, signals.scaled(values)) if signals.keys else None
 

@@ -48,6 +48,7 @@ _SBAS = 1
 _SYSTEMS = {system.gnss_id: system for system in SYSTEMS}
 _LNAV_PREAMBLE = 0x8B
 _BEIDOU_PREAMBLE = 0x712
+_LNAV_SIGNALS = (0, 12)  # L1 C/A, and QZSS's L1 C/B
 _INAV_SIGNALS = (0, 1, 5)  # E1 and E5b. Older firmware leaves this byte zero
 
 
@@ -78,7 +79,7 @@ def sfrbx_data(payload: bytes) -> "tuple[int, bytes] | None":
         if system is BEIDOU:
             is_used = 1 <= words[0] >> 12 & 7 <= (1 if is_geostationary(prn) else 3)
             data = _beidou(words) if is_used else None
-        elif sig_id == 0 and words[0] >> 24 != _LNAV_PREAMBLE:  # there it marks CNAV
+        elif sig_id in _LNAV_SIGNALS and words[0] >> 24 != _LNAV_PREAMBLE:  # there it marks CNAV
             data = _lnav(tuple([word >> 6 for word in words]))
     return (prn, data) if data else None
 

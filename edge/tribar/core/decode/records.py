@@ -58,7 +58,7 @@ class Observations:
 
 
 class Message:
-    """Anything that a satellite has broadcast, decoded or not."""
+    """Anything that a satellite has broadcast, decoded or not; or a receiver's pulse."""
 
 
 class Subframe(Message):
@@ -76,6 +76,13 @@ class SbasBlock(Message):
         self.prn = prn
         self.sent_ns = sent_ns
         self.data = data
+
+
+class Pulse(Message):
+    """The GPS time at which a pulse began on the receiver's EXTINT pin."""
+
+    def __init__(self, time_ns: int) -> None:
+        self.time_ns = time_ns
 
 
 class OwnFix:

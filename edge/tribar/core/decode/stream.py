@@ -5,21 +5,30 @@ by themselves once two have come without a raw one. Neither depends on how the b
 """
 
 from tribar.core.decode.nmea import NmeaDecoder, SentenceFramer
-from tribar.core.decode.records import SAME_EPOCH_NS, Epoch, Message, OwnFix
+from tribar.core.decode.records import (
+    MAX_HELD_MESSAGES,
+    SAME_EPOCH_NS,
+    Epoch,
+    Message,
+    OwnFix,
+    Pulse,
+)
 from tribar.core.decode.ubx import (
     BETWEEN,
     NAV_PVT,
     NAV_SOL,
     NAV_STATUS,
     SEC_SIG,
+    TIM_TM2,
     Framer,
+    PulseDecoder,
     UbxDecoder,
     pvt_fix,
     sol_fix,
     threat_flags,
 )
-from tribar.core.fixed.units import SECOND
-from tribar.core.gpstime import rolled_over_ns
+from tribar.core.fixed.units import SECOND, WEEK
+from tribar.core.gpstime import nearest_instant, rolled_over_ns
 
 _RAW_PATIENCE_NS = 3 * SECOND
 _LATE_NS = 2 * SECOND
@@ -34,12 +43,14 @@ class StreamDecoder:
         self.nmea = NmeaDecoder(earliest_ns)
         self._earliest_ns = earliest_ns
         self.sound_frames = 0
-        self.late_fixes = 0  # dropped for coming after their successor
+        self.late_fixes = 0  # dropped for coming after their successor of the same protocol
         self.own_only = False  # the last epoch had no raw measurements
         self._framer = Framer()
         self._sentences = SentenceFramer()
+        self._edges = PulseDecoder()
+        self._pulses: list[Pulse] = []
         self._own: OwnFix | None = None
-        self._own_interval_ns = 0
+        self._own_interval_ns, self._own_is_nmea = 0, False
         self._spare_geoid_um: int | None = None  # from a GGA behind a NAV-SOL, which has none
         self._lone: OwnFix | None = None
         self._raw_ns = 0
@@ -56,7 +67,7 @@ class StreamDecoder:
     def feed(self, data: bytes) -> list[Epoch]:
         for message, payload in self._framer.feed(data):
             if message == BETWEEN:
-                self._text(payload)
+                self._between(payload)
                 continue
             self.sound_frames += 1
             if message in (NAV_PVT, NAV_SOL):
@@ -64,7 +75,9 @@ class StreamDecoder:
                 if fix:
                     fix.time_ns = rolled_over_ns(fix.time_ns, self._earliest_ns)
                     self.nmea.follow(fix.time_ns)
-                    self._own_fix(fix)
+                    self._own_fix(fix, False)
+            elif message == TIM_TM2:
+                self._pulses = self._pulses[-MAX_HELD_MESSAGES:] + self._edges.feed(payload)
             elif message in (NAV_STATUS, SEC_SIG):
                 self._flags[message] = (None,) + threat_flags(message, payload)
             else:
@@ -75,16 +88,16 @@ class StreamDecoder:
     def flush(self) -> list[Epoch]:
         """What was waiting for more bytes, now that none are coming."""
         for fix in self.nmea.flush():
-            self._own_fix(fix)
+            self._own_fix(fix, True)
         self._release()
         self._release_lone()
         return self.feed(b"")
 
-    def _text(self, data: bytes) -> None:
+    def _between(self, data: bytes) -> None:
         for fields in self._sentences.feed(data):
             self.sound_frames += 1
             for fix in self.nmea.feed(fields):
-                self._own_fix(fix)
+                self._own_fix(fix, True)
 
     def _raw(self, epoch: "Epoch | None") -> None:
         if epoch is None:
@@ -112,16 +125,17 @@ class StreamDecoder:
             return 0 < since_own_ns < _LATE_NS
         return abs(since_own_ns - self._own_interval_ns) < SAME_EPOCH_NS
 
-    def _own_fix(self, fix: OwnFix) -> None:
+    def _own_fix(self, fix: OwnFix, is_nmea: bool) -> None:
         if self._own:
             interval_ns = fix.time_ns - self._own.time_ns
             if -_LATE_NS < interval_ns < SAME_EPOCH_NS:  # the same again, in another form
                 self._spare_geoid_um = fix.geoid_um or self._spare_geoid_um
-                self.late_fixes += self.own_only and interval_ns < -SAME_EPOCH_NS
+                is_late = is_nmea == self._own_is_nmea and interval_ns < -SAME_EPOCH_NS
+                self.late_fixes += self.own_only and is_late
                 return
             self._own_interval_ns = max(0, interval_ns)
         fix.geoid_um, self._spare_geoid_um = fix.geoid_um or self._spare_geoid_um, None
-        self._own = fix
+        self._own, self._own_is_nmea = fix, is_nmea
         if self._held and abs(fix.time_ns - self._held.tag_ns) < SAME_EPOCH_NS:
             self._held.own = fix
         self._release()
@@ -148,4 +162,7 @@ class StreamDecoder:
             if abs(epoch.tag_ns - tag_ns) < _FLAGS_LIFE_NS:
                 epoch.jamming = max(epoch.jamming, jamming)
                 epoch.spoofing = max(epoch.spoofing, spoofing)
+        for pulse in self._pulses:  # in the epoch's week, as its own may be another system's
+            epoch.messages.append(Pulse(nearest_instant(pulse.time_ns, WEEK, epoch.tag_ns)))
+        self._pulses = []
         self._ready.append(epoch)

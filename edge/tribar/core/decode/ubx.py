@@ -17,12 +17,13 @@ from tribar.core.decode.records import (
     Epoch,
     Message,
     OwnFix,
+    Pulse,
     SbasBlock,
     Subframe,
 )
 from tribar.core.fixed.units import MILLIMETRE, MILLISECOND, SECOND, TURN, WEEK
 from tribar.core.geodesy import Place, earth_fixed_um
-from tribar.core.gpstime import MAX_WEEK, midnight_ns, nearest_instant, rolled_over_ns
+from tribar.core.gpstime import MAX_WEEK, from_utc_ns, midnight_ns, nearest_instant, rolled_over_ns
 from tribar.core.signals import SBAS_PRNS
 
 SYNC = b"\xb5\x62"
@@ -36,6 +37,7 @@ RXM_SFRBX = 0x0213
 RXM_RAWX = 0x0215
 RXM_EPH = 0x0231
 AID_EPH = 0x0B31
+TIM_TM2 = 0x0D03
 SEC_SIG = 0x2709
 POLLED_EPHEMERIDES = (RXM_EPH, AID_EPH)
 
@@ -50,6 +52,7 @@ _SHAPES = {
     RXM_RAWX: (16, 32, 11),
     RXM_EPH: (104, 0, 0),
     AID_EPH: (104, 0, 0),
+    TIM_TM2: (28, 0, 0),
     SEC_SIG: (4, 4, 3),
 }
 _OLDER_BYTES = {NAV_PVT: 84, SEC_SIG: 12}  # of a u-blox 7, and of version 1
@@ -84,14 +87,17 @@ def has_checksum(frame: bytes) -> bool:
 
 class Framer:
     def __init__(self) -> None:
-        self._pending = b""
+        self._pending, self._passed_on = b"", 0
         self.damaged_frames = 0
 
     def feed(self, data: bytes) -> list[tuple[int, bytes]]:
-        """Each whole frame's message number and payload, and what lies between them."""
+        """Each whole frame's message number and payload, and what lies between them.
+
+        A first sync byte at the very end is both kept and passed on, since it may end RTCM's epoch.
+        """
         data = self._pending + data
         frames, checksums = [], None
-        start = taken = 0
+        start, taken = 0, self._passed_on
         while True:
             found = data.find(SYNC, start)
             if found < 0:
@@ -112,9 +118,10 @@ class Framer:
                 is_empty = not size and message in POLLED_EPHEMERIDES  # the receiver has none
                 self.damaged_frames += message in _SHAPES and not is_empty
                 start += len(SYNC)
-        if start > taken:
-            frames.append((BETWEEN, data[taken:start]))
-        self._pending = data[start:]
+        end = max(taken, len(data) if found < 0 else start)
+        if end > taken:
+            frames.append((BETWEEN, data[taken:end]))
+        self._pending, self._passed_on = data[start:], end - start
         return frames
 
 
@@ -221,6 +228,33 @@ def threat_flags(message: int, payload: bytes) -> tuple[int, int]:
         states = payload[1] >> 1 & 3, payload[1] >> 4 & 7
     jamming, spoofing = [{2: SUSPECTED, 3: SURE}.get(state, 0) for state in states]
     return jamming, spoofing
+
+
+_NEW_RISING, _TIME_VALID, _IN_UTC, _NEW_FALLING = 0x80, 0x40, 0x10, 0x04
+_LONGEST_PULSE_NS = 500 * MILLISECOND
+
+
+class PulseDecoder:
+    """TIM-TM2 has the last rising and the last falling edge. Cameras differ in which comes first,
+    so a pulse begins with either, and ends if the other follows soon."""
+
+    def __init__(self) -> None:
+        self._begun: tuple[int, int] | None = None  # the time and kind of an edge
+
+    def feed(self, payload: bytes) -> list[Pulse]:
+        flags, pulses, edges = payload[1], [], []
+        for kind, week_at, time_at in ((_NEW_RISING, 4, 8), (_NEW_FALLING, 6, 16)):
+            (week,) = struct.unpack_from("<H", payload, week_at)
+            tow_ms, rest_ns = struct.unpack_from("<II", payload, time_at)
+            if flags & kind and flags & _TIME_VALID and 0 < week < MAX_WEEK:
+                time_ns = week * WEEK + tow_ms * MILLISECOND + rest_ns
+                edges.append((from_utc_ns(time_ns) if flags & _IN_UTC else time_ns, kind))
+        for time_ns, kind in sorted(edges):
+            begun, self._begun = self._begun, None
+            if not (begun and begun[1] != kind and 0 <= time_ns - begun[0] <= _LONGEST_PULSE_NS):
+                self._begun = time_ns, kind
+                pulses.append(Pulse(time_ns))
+        return pulses
 
 
 _FIX_2D = 2

@@ -46,6 +46,10 @@ def dot(a: Vector, b: Vector) -> int:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
 def along(direction: Vector, a: Vector) -> int:
     """The component of `a` along a unit vector."""
     return (direction[0] * a[0] + direction[1] * a[1] + direction[2] * a[2]) >> BITS

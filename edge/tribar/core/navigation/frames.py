@@ -89,15 +89,17 @@ _LNAV = Layout(
     number_at=(43, 3),
     fields={
         1: {
-            "week": (48, 10),
+            "alert": (41, 1), "week": (48, 10),
             "ura": (60, 4), "health": (64, 6), "tgd": (160, -8), "iode": (168, 8),
             "toc": (176, 16), "af2": (192, -8), "af1": (200, -16), "af0": (216, -22),
         },
         2: {
+            "alert": (41, 1),
             "crs": (56, -16), "delta_n": (72, -16), "m0": (88, -32), "cuc": (120, -16),
             "e": (136, 32), "cus": (168, -16), "sqrt_a": (184, 32), "toe": (216, 16),
         },
         3: {
+            "alert": (41, 1),
             "cic": (48, -16), "omega0": (64, -32), "cis": (96, -16), "i0": (112, -32),
             "crc": (144, -16), "omega": (160, -32), "omega_dot": (192, -24), "i_dot": (224, -14),
         },
@@ -118,15 +120,17 @@ _MAX_FIT_NS = 4 * HOUR  # the week is that of sending
 
 
 def is_healthy(prn: int, health: int) -> bool:
-    """QZSS's lowest bit is about a signal that is not used."""
-    return (health & ~1 if prn in QZSS.prns else health) == 0
+    """QZSS flags whichever of L1 C/A (16) and L1 C/B (1) it does not send: IS-QZSS-PNT, 4.1.2.3."""
+    return health == 0 or (prn in QZSS.prns and health in (1, 16))
 
 
 def _lnav_ephemeris(prn: int, field: dict[str, int], now_ns: int) -> "Ephemeris | None":
     """None if it is of another week, as one that a receiver has kept from its last use can be."""
     field["tgd2"], week = 0, field.pop("week")
     accuracy_um = URA_MM[field.pop("ura")] * MILLIMETRE
-    found = dated_ephemeris(prn, field, accuracy_um, is_healthy(prn, field.pop("health")), now_ns)
+    # The alert flag says that the range may be worse than its accuracy index.
+    health, alert = field.pop("health"), field.pop("alert")
+    found = dated_ephemeris(prn, field, accuracy_um, is_healthy(prn, health) and not alert, now_ns)
     weeks = [(found.toe_ns + side * _MAX_FIT_NS) // WEEK % 1024 for side in (-1, 1)]
     return found if week in weeks else None
 

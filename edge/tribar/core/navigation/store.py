@@ -16,6 +16,7 @@ from tribar.core.navigation.frames import Assembler, decode_klobuchar, subframe_
 from tribar.core.signals import GPS, SYSTEM_OF
 
 CONTRADICTED = "its ephemerides contradict each other, or another satellite's"
+NO_ORBIT = "waiting for its ephemeris"
 
 _KEPT_OF_GPS, _KEPT_OF_OTHERS = 6, 3
 
@@ -65,7 +66,7 @@ class NavigationStore:
         return None
 
     def why_no_orbit(self, prn: int, time_ns: int) -> str:
-        return CONTRADICTED if self.is_contradicted(prn, time_ns) else "waiting for its ephemeris"
+        return CONTRADICTED if self.is_contradicted(prn, time_ns) else NO_ORBIT
 
     def is_contradicted(self, prn: int, time_ns: int) -> bool:
         """Whether an ephemeris that would hold now is refuted or in doubt."""

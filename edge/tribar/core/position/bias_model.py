@@ -235,7 +235,7 @@ def _predicted(
             )
             new = new._replace(rate_mps=change_m / dt)
         else:
-            orbit_m = _AIDED_M if orbit in measures else noise.broadcast_sigma_m(prn)
+            orbit_m = _AIDED_M if orbit in measures else noise.broadcast_sigma_m(prn, new.time_ns)
             vertical_m = _AIDED_M if ionosphere in measures else local_m
             plan[orbit] = (0, 0.0, orbit_m**2)
             plan[ionosphere] = (0, new.broadcast_m - zenith_m, vertical_m**2)

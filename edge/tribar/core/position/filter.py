@@ -54,6 +54,7 @@ _WALKS_UM2_S = [factor * (12 * MILLIMETRE) ** 2 for factor in (1, 1, 3)]
 _MAX_GAP_NS = 120 * SECOND
 _LOST_UM = 1000 * METRE
 _MIN_SATELLITES = 3
+_MAX_MEAN_SIGMA_UM_S = 3 * METRE  # a mean velocity that is less sure is only a guess
 _CHECKING_UM2 = 3 * (30 * METRE) ** 2  # a track that is less sure than this cannot check codes
 
 CODE_HUBER = Huber(long=1, short=3)  # a reflection only ever lengthens a code
@@ -272,8 +273,10 @@ def process_noise(dt_ns: int, airborne: bool) -> list[tuple[int, int, int]]:
 def _reckoned(track: Track, kalman: Kalman, drift: ClockDrift, has_dopplers: bool) -> Track:
     """After the motion. What is known no better than at a cold start, starts cold."""
     velocity_um_s = kalman.vector(VELOCITY) if has_dopplers else None
-    if track.is_started and not has_dopplers:  # a sound mean velocity, though none for an instant
-        velocity_um_s = scale(kalman.vector(DISPLACEMENT), SECOND, track.interval_ns)
+    if track.is_started and not has_dopplers:  # a mean velocity, though none for an instant
+        limit_um = _MAX_MEAN_SIGMA_UM_S * track.interval_ns // SECOND
+        if trace(kalman.covariance(DISPLACEMENT)) < 3 * limit_um**2:
+            velocity_um_s = scale(kalman.vector(DISPLACEMENT), SECOND, track.interval_ns)
     reckoned = Estimate(kalman.vector(POSITION), kalman.covariance(DISPLACEMENT))
     kalman = kalman.without_displacement()
     if trace(kalman.covariance(VELOCITY)) > 3 * UNKNOWN_UM_S**2:

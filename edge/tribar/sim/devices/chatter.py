@@ -24,6 +24,7 @@ MESSAGES = {
     0xF505: (0x2BD, 19), 0xF54D: (0x2CC, 330), 0xF557: (0x2D1, 270), 0xF561: (0x318, 300),
     0xF57F: (0x2D6, 360),
 }  # fmt: skip
+TIM_TM2, TIM_TM2_ITEM = 0x0D03, 0x178  # it can be switched on, and is sent only for a pulse
 RTCM = frozenset(message for message in MESSAGES if message >> 8 == 0xF5)
 _FIRST_NEW_ITEM = 0x300  # from here on, messages that came with the u-blox 9
 
@@ -32,7 +33,7 @@ _FIRST_NEW_ITEM = 0x300  # from here on, messages that came with the u-blox 9
 def all_messages(model: Model) -> frozenset[int]:
     """All that a model can be made to send."""
     older = {message for message, (item, _) in MESSAGES.items() if item < _FIRST_NEW_ITEM}
-    others = (MESSAGES.keys() if model.has_keys else older) - RTCM
+    others = (MESSAGES.keys() if model.has_keys else older) - RTCM | {TIM_TM2}
     rtcm = RTCM if model.protocols & models.RTCM_OUT else ()
     return model.messages.union(models.NMEA, rtcm, others if model.protocol else ())
 

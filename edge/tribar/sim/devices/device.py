@@ -81,7 +81,10 @@ class Device:
     def tracked(self) -> set[str]:
         """A u-blox 8 finds Galileo only if it was on when the receiver started."""
         systems = self.configuration.systems - self._idle_systems
-        signals = (SIGNALS[name] for name in self.configuration.signals & SIGNALS.keys())
+        names = self.configuration.signals & SIGNALS.keys()
+        if self.model.has_plans:
+            names -= {{2: "beidou B1I", 6: "beidou B3I"}.get(self.configuration.signal_plan, "")}
+        signals = (SIGNALS[name] for name in names)
         return {signal.name for signal in signals if signal.system.gnss_id in systems}
 
     def hear(self, data: bytes, host_baud: int) -> None:

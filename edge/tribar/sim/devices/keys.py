@@ -25,7 +25,7 @@ _SIGNAL_KEYS = {
     0x10310010: "beidou B3I", 0x10310028: "beidou B2a",
     0x10310012: "qzss L1", 0x10310015: "qzss L2", 0x10310017: "qzss L5",
 }  # fmt: skip
-_TIME_MODE_KEY = 0x20030001
+_TIME_MODE_KEY, _PLAN_KEY = 0x20030001, 0x2031003A
 _ATTRIBUTES = {
     0x30210001: "interval_ms",
     0x20110021: "dynamic_model",
@@ -34,6 +34,7 @@ _ATTRIBUTES = {
     0x10360002: "uses_test_geos",
     0x50360006: "geo_mask",
     _TIME_MODE_KEY: "time_mode",
+    _PLAN_KEY: "signal_plan",
 }
 _FIXED = {0x30210002: 1, 0x10310005: 1}  # a solution for each measurement; SBAS L1
 _BAUD_KEYS = {models.UART1: 0x40520001, models.UART2: 0x40530001}
@@ -44,17 +45,25 @@ _OUTPUT_ITEMS = {
     models.NAV_PVT: 0x006, models.RXM_RAWX: 0x2A4, models.RXM_SFRBX: 0x231,
     models.GGA: 0x0BA, models.GLL: 0x0C9, models.GSA: 0x0BF,
     models.GSV: 0x0C4, models.RMC: 0x0AB, models.VTG: 0x0B0,
+    chatter.TIM_TM2: chatter.TIM_TM2_ITEM,
     **{message: item for message, (item, _) in chatter.MESSAGES.items()},
 }  # fmt: skip
 _VALUE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 8}
-_ANY_ITEM = 0xFFFF
+_ANY_ITEM, _SIZE_BITS = 0xFFFF, 0x70000000
+_PLANS = (1, 2, 6)
+# What a ZED-X20P with HPG 2.10 was seen to need. That B3I needs B2a is inferred.
+_NEEDED = {"gps": "gps L1", "qzss": "qzss L1", "galileo": "galileo E1", "beidou": "beidou B1C"}
 
 
 def get(model: Model, state: Configuration, poll: bytes) -> bytes | None:
     """None if it lacks any of the keys."""
     known, items = _values(model, state), b""
     for (asked,) in struct.iter_unpack("<I", poll[4:]):
-        keys = [key for key in known if asked in (key, key | _ANY_ITEM)]
+        keys = [
+            key
+            for key in known
+            if asked == key or asked | _SIZE_BITS == key | _SIZE_BITS | _ANY_ITEM
+        ]
         if not keys:
             return None
         for key in keys:
@@ -75,7 +84,9 @@ def put(model: Model, state: Configuration, payload: bytes) -> bool:
     signals = {name for key, name in _SIGNAL_KEYS.items() if values.get(key)}
     too_fast = any(values.get(key, 0) > model.fastest_baud for key in _BAUD_KEYS.values())
     too_often = values[0x30210001] < model.shortest_interval_ms
-    if too_fast or too_often or not _can_track(model, systems, signals):
+    if too_fast or too_often or values.get(_PLAN_KEY, 1) not in _PLANS:
+        return False
+    if not _can_track(model, systems, signals):
         return False
     state.systems, state.signals = systems, signals
     for key, name in _ATTRIBUTES.items():
@@ -105,10 +116,16 @@ def _values(model: Model, state: Configuration) -> dict[int, int]:
         for message in chatter.all_messages(model):
             values[_OUTPUT_GROUP + _OUTPUT_ITEMS[message] + number] = message in port.outputs
     lacking = model.unknown_keys | (set() if model.time_mode else {_TIME_MODE_KEY})
+    lacking |= set() if model.has_plans else {_PLAN_KEY}
     return {key: value for key, value in values.items() if key not in lacking}
 
 
 def _can_track(model: Model, systems: set[int], signals: set[str]) -> bool:
+    if model.has_plans:
+        needed = {signal for name, signal in _NEEDED.items() if BY_NAME[name].gnss_id in systems}
+        needed |= {"beidou B2a"} if "beidou B1C" in needed and "beidou B3I" in signals else set()
+        if not needed <= signals or (models.QZSS in systems and models.GPS not in systems):
+            return False
     lacking = set(model.signals) - signals
     halved = {BY_NAME[name.split()[0]].gnss_id for name in lacking} & systems
     return signals <= set(model.signals) and not (model.paired_bands and halved)

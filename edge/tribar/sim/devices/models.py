@@ -40,6 +40,7 @@ class Model:
     signals: tuple[str, ...] = _FIRST_BAND
     factory_systems: frozenset[int] = frozenset({GPS, QZSS, GLONASS})
     paired_bands: bool = False  # it refuses a system with only some of its signals
+    has_plans: bool = False  # CFG-SIGNAL-PLAN, as a ZED-X20P
     keeps_saved: bool = True  # through a reset
     ports: tuple[int, ...] = (UART1, USB)
     time_mode: int = 0  # the message that fixes its position; from protocol 27 on, any for the key
@@ -110,6 +111,7 @@ MODELS = {
             sky_sentences=24,
             signals=(*_FIRST_BAND, *_L5_BAND, "gps L2", "qzss L2", "galileo E6", "beidou B3I"),
             factory_systems=_ALL_FOUR - {QZSS},
+            has_plans=True,
             ports=(UART1, UART2, USB),
             time_mode=CFG_TMODE3,
         ),
@@ -146,6 +148,7 @@ class Configuration:
     geo_mask: int = 0x72B88  # as read from a real ZED-F9P
     uses_test_geos: bool = False
     first_week: int = 1867
+    signal_plan: int = 2  # of a model that has plans: 2 lacks B1I
 
 
 def from_the_factory(model: Model) -> Configuration:

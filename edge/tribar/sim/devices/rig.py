@@ -17,7 +17,7 @@ from tribar.sim.devices.own_fix import Navigator
 from tribar.sim.faults import Fault, Silent
 from tribar.sim.run import simulate
 from tribar.sim.settings import Setup
-from tribar.sim.systems import SIGNALS
+from tribar.sim.systems import RETIRED, SIGNALS
 
 _STEPS_A_SECOND = 100
 _READER_PATIENCE_S = 2.0
@@ -72,7 +72,7 @@ class Socket:
 
 
 def _offered(setup: Setup, device: Device) -> tuple[str, ...]:
-    signals = (SIGNALS[name] for name in device.model.signals if name in SIGNALS)
+    signals = (SIGNALS[name] for name in device.model.signals if name in SIGNALS.keys() - {RETIRED})
     return tuple(
         signal.name
         for signal in signals
