@@ -3,12 +3,13 @@
 Expected values: the signals in u-blox's data sheets, and the simulated devices' own state.
 """
 
+import struct
 from dataclasses import replace
 
 import pytest
 
 from tests.support.bench import Bench, refused
-from tribar.sim.devices import models
+from tribar.sim.devices import chatter, keys, models
 from tribar.sim.devices.models import MODELS
 
 M8T, F9P = MODELS["NEO-M8T"], MODELS["ZED-F9P"]
@@ -35,7 +36,9 @@ def test_each_model_gets_what_it_has_in_one_change_and_none_the_next_time(model,
     assert (first.baud, first.refused, device.signal_changes) == (115_200, (), 1)
     assert device.restarts == (model == "NEO-M8T")
     assert models.GLONASS not in device.configuration.systems
-    assert not device.configuration.signals & {"beidou B1C", "beidou B2a", "galileo E6"}
+    unusable = device.configuration.signals & {"beidou B1C", "beidou B2a", "galileo E6"}
+    assert unusable == ({"beidou B1C", "beidou B2a"} if model == "ZED-X20P" else set())
+    assert chatter.TIM_TM2 in device.port.outputs
     assert bool(device.configuration.trusts_l5) == bool(first.left_out) == (model == "NEO-F10T")
 
 
@@ -68,7 +71,7 @@ def test_the_link_is_raised_to_carry_the_whole_sky(rate_hz, baud):
 @pytest.mark.parametrize(
     ("model", "expected", "words"),
     [
-        (replace(MODELS["ZED-X20P"], fastest_baud=230_400), L1 | E1 | B1I, "the second band"),
+        (replace(F9P, paired_bands=False, fastest_baud=230_400), L1 | E1 | B1I, "the second band"),
         (replace(F9P, fastest_baud=230_400), L1 | L2, "Galileo and BeiDou"),
         (M8T, L1 | E1, "BeiDou"),
     ],
@@ -80,6 +83,26 @@ def test_what_does_not_fit_at_10_hz_is_shed_and_named(model, expected, words):
     assert (outcome.baud, bench.device.configuration.interval_ms) == (230_400, 100)
     assert bench.signals() == expected
     assert f"no more at 10 Hz, so it goes without {words}. That costs accuracy" in outcome.left_out
+
+
+@pytest.mark.parametrize(("rate_hz", "baud"), [(2, 230_400), (5, 460_800), (10, 921_600)])
+def test_an_x20p_keeps_both_bands_of_beidou_at_any_rate(rate_hz, baud):
+    bench = Bench(MODELS["ZED-X20P"], rate_hz)
+    outcome = bench.set_up()
+    assert (outcome.baud, outcome.refused, outcome.left_out) == (baud, (), "")
+    assert bench.signals() == L1 | E1 | B1I | L2 | E5A | B3I
+
+
+@pytest.mark.parametrize(
+    ("items", "is_taken"),
+    [((0x0F,), False), ((0x01,), False), ((0x07,), False), ((0x10, 0x28), True), ((), True)],
+    ids=["no B1C", "no GPS L1", "no E1", "B1I and B1C alone", "all"],
+)
+def test_the_simulated_x20p_refuses_what_satpulses_authors_saw_a_real_one_refuse(items, is_taken):
+    device = Bench(MODELS["ZED-X20P"]).device
+    command = bytes(4) + b"".join(struct.pack("<IB", 0x10310000 + item, 0) for item in items)
+    assert keys.put(device.model, device.configuration, command) == is_taken
+    assert "beidou B1I" in device.configuration.signals - device.tracked()  # in plan 2
 
 
 def test_a_link_too_slow_for_gps_alone_gets_one_epoch_a_second():

@@ -7,7 +7,7 @@ from functools import cache
 import pytest
 from pytest import approx
 
-from tests.sim.reading import ASIA, ONE, WHOLE_SKY, streams
+from tests.sim.reading import ASIA, ONE, WITH_B2I, streams
 from tests.sim.rtklib import run
 from tests.support.blocks import rawx
 from tests.support.frames import (
@@ -85,12 +85,12 @@ def test_real_frames_give_convbins_ephemerides_to_the_bit(name, at_least, tmp_pa
 
 @pytest.mark.parametrize("start_s", [296_000, 604_770], ids=["midweek", "new issues and week"])
 def test_so_do_the_simulators_frames_of_d1_and_d2_on_two_bands(start_s, tmp_path):
-    sky = {"gps_tow_s": start_s, "offsets_m": ONE, **WHOLE_SKY, **ASIA}
+    sky = {"gps_tow_s": start_s, "offsets_m": ONE, "signals": (WITH_B2I,), **ASIA}
     data = b"".join(streams(duration_s=95, **sky))
     theirs = comparable(by_convbin(for_rtklib(data), tmp_path))
     ours = comparable(assembled(subframes(data)))
     assert {key: ours.get(key) for key in theirs} == theirs
-    assert {prn for prn, _ in ours} >= satellites_in_view(Setup(**sky)).keys() > {401, 459}
+    assert {prn for prn, _ in ours} >= satellites_in_view(Setup(**sky)).keys() > {401, 404}
 
 
 def d2_stream(pages_by_number, tow_s=296_100):

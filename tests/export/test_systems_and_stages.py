@@ -38,10 +38,10 @@ def last_by_gpsdecode(path, kind):
     return json.loads([line for line in done.stdout.splitlines() if kind.encode() in line][-1])
 
 
-def test_gga_counts_every_system_and_gsa_lists_gps_alone():
-    lines = nmea_sentences(made_up_fields()).split()
+def test_without_room_gga_counts_every_system_and_gsa_lists_gps_alone():
+    lines = nmea_sentences(made_up_fields(), room_bytes=0).split()
     assert [line[:6] for line in lines] == [
-        f"$GP{kind}" for kind in ("RMC", "GGA", "VTG", "GSA", "GST", "HDT")
+        f"$GP{kind}" for kind in ("RMC", "GGA", "VTG", "GSA", "HDT", "GST")
     ]
     assert lines[1].split(",")[7] == "36"
     assert lines[3][:-3] == "$GPGSA,A,3,02,05,11,14,17,20,23,26,29,32,,,0.9,0.5,0.7"
@@ -62,7 +62,7 @@ def test_the_longest_fix_fits_a_second_at_4800_baud():
         "speed_mps": 500.0, "course_deg": 359.0, "heading_deg": 359.0,
         "accuracy_h_m": 999.0, "accuracy_v_m": 999.0, "pdop": 99.0, "hdop": 99.0, "vdop": 99.0,
     }  # fmt: skip
-    assert len(nmea_sentences(longest)) <= 480
+    assert len(nmea_sentences(longest, room_bytes=0)) <= 480
 
 
 @pytest.mark.parametrize("kind", WRITERS)

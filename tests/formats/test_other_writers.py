@@ -182,7 +182,7 @@ def test_navigation_files_without_a_usable_ephemeris_cost_a_warning(tmp_path):
 
     done = tribar("solve", observations, glonass, "--nav", folder, "--nav", navigation)
     assert done.stdout == solved_csv(observations, navigation)
-    warning, _ = done.stderr.splitlines()
+    (warning,) = (line for line in done.stderr.splitlines() if "amel" in line)
     assert "amel0010.21g and 4 more: no usable ephemeris" in warning
     line = refusal("solve", observations, glonass)
     assert "amel0010.21g: no usable ephemeris of GPS, Galileo, BeiDou or QZSS" in line

@@ -8,7 +8,7 @@ from collections import Counter
 
 import pytest
 
-from tests.sim.reading import ASIA, ONE, streams
+from tests.sim.reading import ASIA, ONE, WITH_B2I, streams
 from tests.sim.rtklib import run
 from tests.support.blocks import rawx
 from tests.support.commands import wait_for
@@ -55,9 +55,7 @@ def is_last(payload):
 @pytest.fixture(scope="module")
 def sky(tmp_path_factory):
     """Every kind of message for each epoch. The multiple-message bits are set for MSM7 alone."""
-    data = b"".join(
-        streams(duration_s=EPOCHS, offsets_m=ONE, systems=SYSTEM_NAMES, bands=2, **ASIA)
-    )
+    data = b"".join(streams(duration_s=EPOCHS, offsets_m=ONE, signals=(WITH_B2I,), **ASIA))
     msm = [system + kind for kind in LAST_OF for system in (1070, 1090, 1110, 1120)]
     kinds = [1019, 1042, 1044, 1046, 1002, 1004, *msm]
     return encoded(data, kinds, EPOCHS, tmp_path_factory.mktemp("sky"))
@@ -188,7 +186,7 @@ def test_of_the_same_signal_in_several_kinds_the_finest_is_taken_without_slips(s
     mixed = chosen(sky, [1004, *msm(4), *msm(7)], [1004, 1124, 1127], 9 * 5)
     assert values(mixed) == values(chosen(sky, msm(7), [1127], 4 * 5))
     epochs = [epoch for _, epoch in decoded(mixed)]
-    assert len(list(unbroken(epochs))[-1]) == (epochs[-1].observations.values[1] != 0).sum() >= 78
+    assert len(list(unbroken(epochs))[-1]) == (epochs[-1].observations.values[1] != 0).sum() >= 63
 
 
 def same_ephemerides(messages, folder, near_ns=NEAR_NS, date=DATE):

@@ -15,6 +15,7 @@ import tempfile
 import zipfile
 from contextlib import suppress
 from functools import cache, reduce
+from itertools import chain, zip_longest
 from operator import xor
 from pathlib import Path
 
@@ -38,12 +39,15 @@ from tribar.formats.fields import fix_fields, geo_fields, receiver_fields, satel
 from tribar.formats.gdl90 import gdl90_frames
 from tribar.formats.names import EXPORT_FORMATS
 from tribar.formats.nmea_output import nmea_sentences
+from tribar.formats.receiver_decoder import live_decoders
 from tribar.formats.reference_files import read_reference
 from tribar.formats.rinex_output import navigation_text, observation_text
-from tribar.formats.rtcm import RtcmDecoder
 from tribar.log.damage.rescue import rescue
 from tribar.log.reader import LogReader, unwatched
 from tribar.log.rows import Recorder
+from tribar.receivers.health import Health
+from tribar.receivers.link import Arrival
+from tribar.receivers.wishes import Outcome, Wishes
 from tribar.settings.derived import engine_config
 from tribar.settings.reading import read_file, valid_part
 from tribar.settings.table import with_defaults
@@ -58,7 +62,7 @@ ODD_TEXT = (
     b"nan", b"inf", b"-", b"1e308", b"9" * 25, b"0", b" " * 9, b"\n", b"\0", b".", b",", b'"',
     b"[", b"]", b"=", "²٣".encode(), b"\xff", b"D+09", b"D-99", b"99", b"_",
 )  # fmt: skip
-AID_EPH = 0x0B31
+AID_EPH, TIM_TM2 = 0x0B31, 0x0D03
 WORDS = range(0, 30, 3)
 STATIONS = b"name,lat_deg,lon_deg,height_m\nA,48.1,2.1,100\nB,48.2,2.2,90\nC,48.3,2.3,80\n"
 FOLDER = tempfile.TemporaryDirectory(prefix="tribar-fuzz-")
@@ -121,7 +125,8 @@ def serve(engine, streams):
     for fix in engine.fixes():
         recorder.fix(0, fix)
         fields = fix_fields(fix, BAR)
-        assert nmea_sentences(fields) and gdl90_frames(fields, True)
+        sky = list(map(satellite_fields, fix.satellites))
+        assert nmea_sentences(fields, sky) and gdl90_frames(fields, True)
         for row in (*map(satellite_fields, fix.satellites), *map(geo_fields, fix.geos)):
             store("", row)
         for receiver in fix.receivers:
@@ -243,7 +248,8 @@ def rtcm_payloads():
         fields = (0, 12, number), (12, 4, 1), (sqrt_a_at, 13, sqrt_a)
         payloads.append(reduce(lambda p, f: with_field(p, *f), fields, bytes(64)))
     for number, second_band in (
-        (1006, 0), (1002, 0), (1004, 0), (1074, 10), (1095, 15), (1116, 16), (1087, 8), (1127, 14),
+        (1006, 0), (1033, 0), (1002, 0), (1004, 0),
+        (1074, 10), (1095, 15), (1116, 16), (1087, 8), (1127, 14),
     ):  # fmt: skip
         fields = [(0, 12, number), (24, 30, time_ms - 14_000 * (number == 1127))]
         if second_band:  # two satellites, with two signals each
@@ -256,13 +262,30 @@ def rtcm_payloads():
 
 
 def rtcm(script):
-    """Messages of every kind that is read, for a decoder that knows the week or does not."""
-    engine, decoder = pickle.loads(whole_sky()[0]), RtcmDecoder()
-    decoder.near_ns = None if sum(script[:1]) & 1 else whole_sky()[2][-1].tag_ns
-    data = b"".join(map(frame, edited_each(rtcm_payloads(), script[1:])))
-    for epoch in decoder.feed(data) + decoder.flush():
-        engine.add_epoch(0, epoch)
+    """Messages of every kind that is read, as a port gives them: among NMEA, and in pieces.
+
+    The decoder knows the week or does not, and the edits come before the checksums or after them.
+    """
+    engine, choice = pickle.loads(whole_sky()[0]), sum(script[:1])
+    (decoder,) = engine.decoders = live_decoders(1)
+    decoder.rtcm.near_ns = None if choice & 1 else whole_sky()[2][-1].tag_ns
+    frames = list(map(frame, edited_each(rtcm_payloads() * 3, script[1:] * (not choice & 2))))
+    sentences = sample("nmea").splitlines(keepends=True)[-len(frames) :] if choice & 4 else []
+    data = b"".join(chain(*zip_longest(frames, sentences, fillvalue=b"")))
+    data = edited(data, script[1:] * bool(choice & 2), may_shift=True)
+    health = Health("port", Wishes(115_200, 1, False, False), decoder)
+    health.news(0, Arrival(0, outcome=Outcome(115_200)))
+    for at in range(0, len(data), size := 1 + choice // 8 * 20):
+        health.heard(at / 200, engine.add_bytes(0, data[at : at + size]))
+        json.dumps([health.trouble(at / 200), health.shortfall(at / 200)])
     serve_sky(engine, b"")
+
+
+def pulses(script):
+    saved, streams, _ = drive()
+    sound = bytes.fromhex("00cc0100 60096009") + (296_050_500).to_bytes(8, "little") * 2 + bytes(4)
+    heard = b"".join(ubx.packet(TIM_TM2, each) for each in edited_each([sound] * 3, script))
+    serve(pickle.loads(saved), [heard + stream for stream in streams])
 
 
 @cache
@@ -434,6 +457,6 @@ TARGETS = {
         rinex_navigation, ubx_of_all_systems, frames_of_all_systems,
         rinex_observations_of_all_systems, rinex_navigation_of_all_systems,
         ems, pos, settings, tables, damaged_log, log_pages, polled_ephemerides, stream_files,
-        packed_files,
+        packed_files, pulses,
     )
 }  # fmt: skip

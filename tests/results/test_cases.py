@@ -14,31 +14,14 @@ import pytest
 
 from tests.support.commands import csv_rows, logged_fixes, query, refusal, tribar
 from tests.support.earth import ecef_m, enu_m, horizontal, position_m
-from tests.support.needs import recording
 from tests.support.runs import rtk_track_m
 from tests.support.truths import OTHERS
-from tribar.api import TribarError, solve
+from tribar.api import TribarError
 from tribar.formats.reference_files import read_reference
 
 KAMAKURA = "../../data/drive-kamakura/SEPT2650.21P"
 PARIS = "../../data/egnos-paris/brdc1610.16n"
 EGNOS = "../../data/egnos-paris/h00.ems"
-
-
-@pytest.fixture
-def enter(monkeypatch):
-    return lambda case: monkeypatch.chdir(recording(f"../cases/{case}"))
-
-
-@pytest.fixture
-def run(caplog):
-    """The fixes, and the warnings."""
-
-    def run(*files, **options):
-        caplog.clear()
-        return list(solve(files, **options)), "\n".join(caplog.messages)
-
-    return run
 
 
 def located(rows):

@@ -6,11 +6,12 @@ from typing import NamedTuple
 
 from pyubx2 import ERR_RAISE, UBXReader
 
-from tribar.sim import SYSTEMS, Setup, simulate
+from tribar.sim import SYSTEMS, Setup, signal_names, simulate
 
 LIGHT_MPS = 299792458
 WAVELENGTH_M = LIGHT_MPS / 1575.42e6
 WHOLE_SKY = {"systems": SYSTEMS, "bands": 2}
+WITH_B2I = (*signal_names(SYSTEMS, 2), "beidou B2I")  # as a ZED-F9P had them until April 2026
 ASIA = {"lat_deg": 15, "lon_deg": 120}  # under QZSS and the BeiDou GEOs
 PRN_OFFSETS = {0: 0, 2: 300, 3: 400, 5: 192}
 # By gnssId and sigId, from u-blox's interface description: the band and its frequency in MHz.

@@ -10,6 +10,7 @@ from tests.sim.reading import (
     ONE,
     WAVELENGTH_M,
     WHOLE_SKY,
+    WITH_B2I,
     blocks,
     blocks_in,
     packets,
@@ -95,10 +96,10 @@ def test_a_cycle_slip_moves_one_carrier_for_good_and_restarts_its_lock():
     assert locks_ms == [64500, 64500, 64500, 0, 1000]
 
 
-@pytest.mark.parametrize("prn", [24, 194, 311, 405])
+@pytest.mark.parametrize("prn", [24, 194, 311, 404])
 def test_a_drifting_clock_takes_all_of_a_satellites_ranges_along(prn):
     for band in (1, 2):
-        found = changes(ClockDrift(1, 5, prn, rate_mps=0.3), band, **WHOLE_SKY, **ASIA)
+        found = changes(ClockDrift(1, 5, prn, rate_mps=0.3), band, signals=(WITH_B2I,) * 3, **ASIA)
         assert found.keys() == {(second, n, prn) for second in range(1, 5) for n in range(3)}
         for (second, _, _), change in found.items():
             assert change == pytest.approx([0.3 * (second - 1)] * 2 + [0.3], abs=0.002)

@@ -6,7 +6,17 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from tests.sim.reading import BANDS, ONE, PRN_OFFSETS, QUIET, WHOLE_SKY, packets, signals, streams
+from tests.sim.reading import (
+    ASIA,
+    BANDS,
+    ONE,
+    PRN_OFFSETS,
+    QUIET,
+    WITH_B2I,
+    packets,
+    signals,
+    streams,
+)
 from tribar.sim import Geo, Setup, satellites_in_view, simulate
 
 
@@ -28,7 +38,7 @@ def test_pyubx2_parses_every_byte():
 
 
 def test_pyubx2_reads_the_same_measurements_as_these_tests():
-    (stream,) = streams(duration_s=1, **WHOLE_SKY)
+    (stream,) = streams(duration_s=1, signals=(WITH_B2I,) * 3, **ASIA)
     epoch, bands = packets(stream)[0], {band: signals(stream, band) for band in (1, 2)}
     assert epoch.numMeas == len(bands[1]) + len(bands[2]) > 50
     names = ("gnssId", "svId", "sigId", "prMes", "cpMes", "doMes", "locktime", "cno", "cpValid")

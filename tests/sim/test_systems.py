@@ -7,7 +7,7 @@ docs/simulator.md states.
 import numpy as np
 import pytest
 
-from tests.sim.reading import ASIA, EXACT, ONE, QUIET, WHOLE_SKY, frames, signals, streams
+from tests.sim.reading import ASIA, EXACT, ONE, QUIET, WHOLE_SKY, WITH_B2I, frames, signals, streams
 from tests.sim.rtklib import Judged, rms
 from tests.support.needs import recording
 from tribar.sim import SYSTEMS, Setup, beidou_nav, inav, satellites_in_view, signal_names, simulate
@@ -15,7 +15,7 @@ from tribar.sim.constellation import Constellation
 from tribar.sim.systems import BEIDOU, BY_NAME
 
 F9P = "ublox/gagan-msas-city.ubx"
-GEOS = [401, 402, 403, 404, 405, 459, 460]
+GEOS = [401, 402, 403, 404]
 # The values of a RINEX navigation record, in its order.
 RECORD = (
     "af0_s af1 - - crs_m delta_n_radps m0_rad cuc_rad eccentricity cus_rad sqrt_a toe_tow_s "
@@ -79,7 +79,7 @@ def test_convbin_reads_every_field_of_every_ephemeris(tmp_path):
 @pytest.mark.parametrize("start_s", [296_000, 604_700], ids=["midweek", "new issues and week"])
 def test_without_errors_each_system_is_exact_on_one_band_and_on_two(start_s, tmp_path):
     """QZSS goes with each, since RTKLIB dates a solution by the clock that it shares with GPS."""
-    settings = {"gps_tow_s": start_s, "code_bias_m": 0, **WHOLE_SKY, **ASIA, **EXACT}
+    settings = {"gps_tow_s": start_s, "code_bias_m": 0, "signals": (WITH_B2I,), **ASIA, **EXACT}
     run = Judged(Setup("flight", 160, offsets_m=ONE, **settings), tmp_path)
     for system in ("galileo", "beidou"):
         for mode in ("grid", "two bands"):
@@ -121,11 +121,11 @@ def test_each_receiver_tracks_its_own_signals_and_a_new_one_changes_no_other():
     assert signals(mixed.streams[2]).keys() == in_view
     assert signals(mixed.streams[2]).items() > signals(plain.streams[2]).items()
     second = signals(mixed.streams[2], band=2).keys()
-    assert {prn for prn in second if prn > 400} == {prn for prn in in_view if 400 < prn <= 416}
+    assert 300 < max(second) < 400  # BeiDou-3 sends no B2I
 
 
 def test_code_biases_belong_to_a_receiver_and_a_signal():
-    settings = {"offsets_m": ONE * 3, **WHOLE_SKY, **ASIA, **QUIET}
+    settings = {"offsets_m": ONE * 3, "signals": (WITH_B2I,) * 3, **ASIA, **QUIET}
     biased, plain = (next(simulate(Setup(code_bias_m=m, **settings))).streams for m in (3, 0))
     biases_m = []
     for new, old in zip(biased, plain, strict=True):
@@ -157,4 +157,4 @@ def test_the_second_band_has_more_ionosphere_and_its_own_multipath():
 def test_about_thirty_satellites_are_in_view():
     counts = [len(satellites_in_view(Setup(**WHOLE_SKY), s)) for s in range(0, 86400, 7200)]
     assert min(counts) >= 26
-    assert 30 <= np.mean(counts) <= 36
+    assert 27 <= np.mean(counts) <= 33

@@ -71,7 +71,10 @@ def test_every_format_downloads_while_recording(tmp_path, growing, kind):
             path.name: path.read_bytes() for path in out.iterdir()
         }
     else:
-        assert (name, data) == (f"tribar-000002.{kind}", out.read_bytes())
+        assert (name, data) == (
+            "tribar-000002" + {"marks": "-marks.csv"}.get(kind, f".{kind}"),
+            out.read_bytes(),
+        )
 
 
 def test_a_growing_logs_download_resumes_from_the_same_copy(tmp_path, growing):

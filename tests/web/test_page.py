@@ -35,7 +35,7 @@ def test_the_accuracy_stands_apart_from_the_bound_and_a_crowded_sky_can_be_read(
         expect(page.locator("#estimate")).to_contain_text("vertical 0.8 m")
         expect(page.locator("#systems")).to_have_text("GPS, Galileo, BeiDou, QZSS")
         expect(page.locator("#hpl b")).to_have_text("12.0 m of 40 m")
-        expect(page.locator("#attitude dd")).to_have_text(["0.0° ± 0.5°", "\u2013"])
+        expect(page.locator("#attitude dd:visible")).to_have_text(["0.0° ± 0.5°", "\u2013"])
         expect(page.locator("#satellites")).to_contain_text(re.compile("Galileo.*8 of 9 usedE01"))
         outlines, places, bar_end = page.evaluate("""() => {
             const marks = [...document.querySelectorAll("#sky .satellite")];

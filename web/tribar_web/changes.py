@@ -12,7 +12,7 @@ from tribar.settings.apps import OUTPUTS, Apps
 from tribar.settings.derived import alert_limits, bar_names, bar_offsets_m
 from tribar.settings.page_changes import CHANGEABLE
 from tribar_web.guard import own_request
-from tribar_web.guide import finish_guide, offered_ports, steps_left
+from tribar_web.guide import finish_guide, offer, offered_ports, steps_left
 from tribar_web.site import site
 
 routes = Blueprint("changes", __name__)
@@ -59,7 +59,7 @@ def settings() -> dict[str, Any]:
         "changeable": changes.keys,
         "names": bar_names(current, count),
         "offsets_m": bar_offsets_m(current, count),
-        "offered_ports": offered_ports(changes),
+        "offer": offer(changes),
         "apps": _apps().served(current),
         "steps_left": steps_left(changes),
         "has_pin": bool(site().pin()),

@@ -16,7 +16,7 @@ from tribar.log.reader import LogReader
 from tribar.settings.advice import misplaced, warnings
 from tribar.settings.derived import bar_offsets_m
 from tribar.settings.page_changes import PageChanges
-from tribar.settings.table import MAX_RECEIVERS, SETTINGS
+from tribar.settings.table import HEADER_PORTS, MAX_RECEIVERS, SETTINGS
 from tribar_web.site import site
 from tribar_web.spacing_trials import SpacingTrials
 
@@ -24,6 +24,10 @@ routes = Blueprint("guide", __name__)
 
 _trials = SpacingTrials()
 
+_GAINS = (
+    "One gives the position and its error bound. A second adds the heading,"
+    " and a third shows which of them is wrong."
+)
 _STEPS = {
     "vehicle": ("bar.vehicle",),
     "spacing": ("bar.offsets_m",),
@@ -57,6 +61,17 @@ def offered_ports(changes: PageChanges) -> list[str]:
     return found if is_new and changes.may_find_receivers() else []
 
 
+def offer(changes: PageChanges) -> dict[str, Any] | None:
+    if not (ports := offered_ports(changes)):
+        return None
+    places = [port.rpartition("-")[2] if port in HEADER_PORTS else "USB" for port in ports]
+    text = (
+        f"Found {len(ports)}: {', '.join(places)}. Tribar is set for"
+        f" {len(changes.current()['receivers.ports'])}. {_GAINS} Going on resets the offsets."
+    )
+    return {"ports": ports, "text": text}
+
+
 def finish_guide() -> None:
     write_durably(_finished_file(), "")
 
@@ -74,9 +89,7 @@ def notice() -> dict[str, str]:
     text = f"Set up Tribar: {len(steps)} step{'s' * (len(steps) > 1)} left" * bool(steps)
     if "receivers" in steps:
         count = len(offered_ports(site().changes()))
-        text = (
-            f"Found {count} receiver{'s' * (count > 1)}: go on with {'them' if count > 1 else 'it'}"
-        )
+        text = f"Found {count} receiver{'s' * (count > 1)}: set up"
     return {
         "text": "Check the spacing" if steps == ["spacing"] else text,
         "link": "/settings#guide",

@@ -120,7 +120,8 @@ class Attitude(Frozen):
     """`forward`, `right` and `up` are the vehicle's axes, east, north and up.
 
     `line` is the direction of the two antennas in those axes. The axes may be turned about it by
-    `turn_sigma`, since two antennas cannot see that. Antennas across the vehicle give no pitch.
+    `turn_sigma`, since two antennas cannot see that. There is none where a second pair does.
+    Antennas that only stand across the vehicle give no pitch.
     """
 
     forward: Vector
@@ -130,7 +131,7 @@ class Attitude(Frozen):
     pitch_sigma: "int | None"
     right: Vector = ZERO
     up: Vector = ZERO
-    line: Vector = ZERO
+    line: "Vector | None" = None
     turn_sigma: int = 0
 
 

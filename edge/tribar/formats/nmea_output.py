@@ -1,11 +1,14 @@
 """A fix as NMEA 0183. What is unknown stays empty.
 
-    always           RMC, GGA, VTG, GSA of GPS, GST and HDT, of version 2.3, which 4800 baud carry
-    with room        GSA of the other systems, with the system's number of version 4.11, and ZDA
-    with more room   GSV of each system
+    always           RMC, GGA, VTG, GSA of GPS, HDT and GST, of version 2.3, which 4800 baud carry
+    with room        GSA of the other satellites, and ZDA
+    with more room   GSV of GPS, and of the others
 
 The first have the talker GP whatever the systems, since old readers know no other. GGA counts all
 satellites, or gpsd would drop a fix that has fewer than three of GPS.
+
+Satellites have u-blox's extended numbers, which are also Tribar's. With version 4.11's, which start
+at 1 for each system, gpsd 3.22 and QGIS take one satellite for another.
 """
 
 import math
@@ -14,19 +17,13 @@ from functools import reduce
 from operator import xor
 
 from tribar.core.fix import COAST, SBAS, SBAS_OPEN, SPOOFING
-from tribar.core.signals import BEIDOU, GALILEO, GPS, QZSS
+from tribar.core.signals import GPS
 from tribar.formats.fields import SMOOTHED, SMOOTHED_NOTE, FixRow, is_usable, sea_height_m, sigmas_m
 
 KNOT_MPS = 1852 / 3600
 # GGA's quality, RMC's status, and the mode letter.
 _PLAIN, _CORRECTED = (1, "A", "A"), (2, "A", "D")
 _MARKS = {SBAS: _CORRECTED, SBAS_OPEN: _CORRECTED, COAST: (6, "V", "E")}
-_SYSTEMS = {
-    GPS: ("GP", 1),
-    GALILEO: ("GA", 3),
-    BEIDOU: ("GB", 4),
-    QZSS: ("GQ", 5),
-}  # talker, number
 _GSA_SLOTS = 12
 _DOPS = ("pdop", "hdop", "vdop")
 _MICROMINUTES = 60_000_000
@@ -75,24 +72,21 @@ def _in_use(fix: FixRow) -> Iterator[str]:
     """GSA. The first is GPS's, also if it has none. Without a height in GGA, a fix is 2D."""
     dops = ",".join(_number(fix[key] and min(fix[key], 99), 1) for key in _DOPS)
     dimensions = 1 if fix["mode"] == COAST else 2 if sea_height_m(fix) is None else 3
-    used = (fix["prns"] or "").split()
-    for system, (_, system_id) in _SYSTEMS.items():
-        numbers = [f"{k:02}" for k, prn in enumerate(system.prns, 1) if str(prn) in used]
-        for at in range(0, len(numbers) or system is GPS, _GSA_SLOTS):
-            slots = ",".join((numbers[at:] + [""] * _GSA_SLOTS)[:_GSA_SLOTS])
-            yield f"GSA,A,{dimensions},{slots},{dops}" + f",{system_id}" * (
-                at > 0 or system is not GPS
-            )
+    used = [f"{prn:0>2}" for prn in (fix["prns"] or "").split()]
+    of_gps, others = [prn for prn in used if len(prn) == 2], [prn for prn in used if len(prn) > 2]
+    of_gps, others = of_gps[:_GSA_SLOTS], of_gps[_GSA_SLOTS:] + others
+    for part in (of_gps, *(others[k : k + _GSA_SLOTS] for k in range(0, len(others), _GSA_SLOTS))):
+        yield f"GSA,A,{dimensions},{','.join((part + [''] * _GSA_SLOTS)[:_GSA_SLOTS])},{dops}"
 
 
 def _in_view(sky: Sequence[FixRow]) -> Iterator[str]:
     """GSV, with up to four satellites in each."""
-    for system, (talker, _) in _SYSTEMS.items():
+    for talker in ("GP", "GN"):
         blocks = [
-            f"{each['name'][1:]},{_whole(each['elevation_deg'], 2)},"
+            f"{each['prn']:02},{_whole(each['elevation_deg'], 2)},"
             f"{_whole(each['azimuth_deg'], 3)},{_whole(each['cn0_dbhz'], 2)}"
             for each in sky
-            if each["prn"] in system.prns
+            if (each["prn"] in GPS.prns) == (talker == "GP")
         ]
         parts = [",".join(blocks[at : at + 4]) for at in range(0, len(blocks), 4)]
         bodies = (f"GSV,{len(parts)},{k},{len(blocks):02},{p}" for k, p in enumerate(parts, 1))
@@ -104,7 +98,7 @@ def _whole(value: float | None, digits: int) -> str:
 
 
 def _with_position(fix: FixRow, time: str, date: str) -> tuple[list[str], list[str]]:
-    """Those before GSA, and those after it."""
+    """Those before GSA, and those after it. gpsd 3.22 garbles an HDT that follows GST."""
     quality, status, mode = _MARKS.get(fix["mode"], _PLAIN)
     place = _place(fix["lat_deg"], fix["lon_deg"])
     speed_mps, course = fix["speed_mps"], _number(fix["course_deg"], 2)
@@ -122,7 +116,7 @@ def _with_position(fix: FixRow, time: str, date: str) -> tuple[list[str], list[s
         f"RMC,{time},{status},{place},{knots},{course},{date},,,{mode}",
         f"GGA,{time},{place},{quality},{fix['satellites']:02},{hdop},{heights},,",
         f"VTG,{course},T,,M,{knots},N,{kmh},K,{mode}",
-    ], [f"GST,{time},,{across},{across},{across and '0.0'},{across},{across},{up}", *heading]
+    ], [*heading, f"GST,{time},,{across},{across},{across and '0.0'},{across},{across},{up}"]
 
 
 def _number(value: float | None, decimals: int) -> str:

@@ -11,7 +11,7 @@ votes for its own week, since a receiver may also pass on some that are weeks ol
 """
 
 import re
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,6 +29,7 @@ _MAX_FRAME_BYTES = 1029
 _MAX_FALSE_FRAMES = 4
 _ANTENNA, _RECEIVER = 1006, 1033
 _READ = {_ANTENNA, _RECEIVER, *rtcm_observations.SYSTEMS, *rtcm_ephemerides.SYSTEMS}
+_MAX_UNDATED = 240  # messages, of about a minute
 _VOTING_NS = 4 * HOUR
 _SURE_VOTES = 4  # as many as a position needs. They outweigh the week that was known before
 _BEIDOU_IN_GPS_TIME = "BeiDou's messages bear GPS time, not BeiDou's time, and are read so"
@@ -58,7 +59,7 @@ class FrameCheck:
 
 
 class RtcmDecoder:
-    """Epochs are dropped until ephemerides or the caller have set `near_ns`.
+    """Epochs wait until ephemerides or the caller have set `near_ns`.
 
     `heard` has each system's title with a signal's code, which is empty for those that are read.
     """
@@ -75,6 +76,7 @@ class RtcmDecoder:
         self._place, self._sound_end = 0, -1  # of the pending bytes, and the last sound frame
         self._ephemerides: list[Message] = []
         self._toes_ns: dict[int, int] = {}
+        self._undated: deque[tuple[int, Any]] = deque(maxlen=_MAX_UNDATED)
         self._ready: list[Epoch] = []
         self._tag_ns, self._of_week_ns = 0, -1
         self._is_open = False  # that instant's epoch has yet to go out
@@ -156,10 +158,13 @@ class RtcmDecoder:
             self._of_week_ns = of_week_ns
             self._vote_on_week(of_week_ns)
             self.undated_epochs += self.near_ns is None
-        if self.near_ns is None:
-            return
+        self._undated.append((of_week_ns, message))
+        while self.near_ns is not None and self._undated:
+            of_week_ns, message = self._undated.popleft()
+            self._gather(nearest_instant(of_week_ns, WEEK, self.near_ns), message)
+
+    def _gather(self, tag_ns: int, message: Any) -> None:
         cells = list(rtcm_observations.read_cells(message, self.heard))
-        tag_ns = nearest_instant(of_week_ns, WEEK, self.near_ns)
         if cells and tag_ns != self._tag_ns:
             self._release()
             self.near_ns, self._tag_ns, self._cells, self._is_open = tag_ns, tag_ns, {}, True

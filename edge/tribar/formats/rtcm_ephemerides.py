@@ -52,8 +52,10 @@ def read_ephemeris(message: Any, near_ns: int | None) -> Ephemeris | None:
     week = nearest_instant(value["week"] + system.first_week, 1024, near_week)
     toe_ns = week * WEEK + round(value["toe"]) * SECOND + system.behind_ns
     # The week may be that of sending, which differs from that of toe around the week's end.
-    if near_ns and abs(nearest_instant(toe_ns, WEEK, 0)) <= _WEEK_END_NS:
-        toe_ns = nearest_instant(toe_ns, WEEK, near_ns)
+    past_end_ns = nearest_instant(toe_ns, WEEK, 0)
+    other_ns = toe_ns + (WEEK if past_end_ns >= 0 else -WEEK)
+    if near_ns and abs(past_end_ns) <= _WEEK_END_NS and abs(other_ns - near_ns) < WEEK // 2:
+        toe_ns = other_ns
     toc_ns = nearest_instant(round(value["toc"]) * SECOND + system.behind_ns, WEEK, toe_ns)
     is_fnav = message.DF002 == _FNAV
     return Ephemeris(prn, value["iode"], toc_ns, toe_ns, accuracy_um, healthy, elements, is_fnav)

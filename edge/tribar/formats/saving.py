@@ -8,7 +8,7 @@ from pathlib import Path
 
 from tribar.errors import TribarError, cause
 
-_HEAD_BYTES = 600
+_HEAD_BYTES = 1200
 _PIECE_BYTES = 1 << 20
 # How the files that Tribar writes begin. They can be made again from their log.
 _OWN_OUTPUT = re.compile(
@@ -18,8 +18,8 @@ _OWN_OUTPUT = re.compile(
     rb'|\{\n "creator": "Tribar"|<!doctype html>\n<!-- Tribar -->'
     rb"|% program   : Tribar\n"
     rb"|.{60}RINEX VERSION / TYPE\nTribar  "
-    rb"|\$GPRMC,.*\n\$GPGGA,.*\n\$GPVTG,.*\n\$GPGSA,.*\n\$GPGST,.*\n"
-    rb"(\$GPHDT,.*\n)?(\$GPTXT,.*\n)?(\$GPRMC|$)"
+    rb"|\$GPRMC,.*\n\$GPGGA,.*\n\$GPVTG,.*\n\$GPGSA,.*\n(\$(GNGSA|GPHDT),.*\n)*\$GPGST,.*\n"
+    rb"(\$GPHDT,.*\n)?(\$GPTXT,.*\n)?(\$GPZDA,.*\n)?(\$GPRMC|$)"
 )
 # No receiver records in these forms.
 _RESULT_SUFFIXES = (".csv", ".gpx", ".kml", ".geojson", ".html", ".json")

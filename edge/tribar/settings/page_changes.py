@@ -132,7 +132,7 @@ class PageChanges:
                         changes[key] = entry["value"]
         # An edit of the file may have changed the number of receivers.
         for lapsed in ((PORTS, _NAMES), (_OFFSETS,)):
-            count, *others = (len(changes.get(key, self.base[key])) for key in RECEIVERS)
+            count, *others = (len({**self.base, **changes}[key]) for key in RECEIVERS)
             if set(others) - {0, count} or (PORTS in lapsed and PORTS not in changes):
                 changes = {key: value for key, value in changes.items() if key not in lapsed}
         return changes

@@ -53,9 +53,7 @@ function showLevel(id, boundM, limitM) {
 function showAttitude(fix, receivers) {
   const degrees = (value, sigma) => (value == null ? "–" : `${((Math.round(10 * value) / 10 + 0) % 360).toFixed(1)}° ± ${Math.max(0.1, sigma).toFixed(1)}°`);
   element("attitude").hidden = receivers.length < 2;
-  show(element("heading"), degrees(fix.heading_deg, fix.heading_sigma_deg));
-  show(element("pitch"), degrees(fix.pitch_deg, fix.pitch_sigma_deg));
-  show(element("roll"), degrees(fix.roll_deg, fix.roll_sigma_deg));
+  for (const id of ["heading", "pitch", "roll"]) show(element(id), degrees(fix[`${id}_deg`], fix[`${id}_sigma_deg`]));
   element("roll").parentNode.hidden &&= fix.roll_deg == null;
 }
 

@@ -1,4 +1,4 @@
-// The settings page, and the guide, which shows some of its sections one by one.
+// The settings page. The guide shows some of its sections one by one.
 
 import { access } from "./access.js";
 import { SYSTEMS, ask, element, make, show } from "./common.js";
@@ -13,7 +13,7 @@ const field = (options) => Object.assign(make("input"), options);
 const say = (text) => show(element("message"), text);
 const complain = (error) => say(error.message);
 const centimetres = (metres) => Math.round(1e4 * metres) / 100;
-let steps = [], step = 0, measured, offered = [];
+let steps = [], step = 0, measured, ports;
 
 function write(key, value) {
   inputs(key).forEach((input, k) => {
@@ -42,17 +42,10 @@ function showHints() {
   for (const hint of form.querySelectorAll("[data-app]")) hint.hidden = ![read("flight"), read("map")].includes(hint.dataset.app);
 }
 
-function showOffer(ports, inUse) {
-  offered = ports;
-  const places = ports.map((port) => port.match(/tribar-(rear|middle|front)$/)?.[1] ?? "USB");
-  element("receivers").hidden = !ports.length && !steps.includes("receivers");
-  element("go-on").hidden = !ports.length;
-  show(element("found"), `Set for ${inUse}.${ports.length ? ` Found ${ports.length}: ${places.join(", ")}.` : ""}`);
-  show(element("go-on"), ports.length > 1 ? `Go on with these ${ports.length}` : "Go on with this one");
-}
-
-function showSettings({ settings, changeable, apps, names, offsets_m, steps_left, offered_ports }) {
-  showOffer(offered_ports, names.length);
+function showSettings({ settings, changeable, apps, names, offsets_m, steps_left, offer }) {
+  ports = offer?.ports;
+  element("receivers").hidden = !offer;
+  if (offer) show(element("found"), offer.text);
   if (inputs(OFFSETS).length !== 3 * names.length) {
     element("offsets").replaceChildren(...names.map((name) => make("div", "", make("b", "", name), ...["forward", "right", "up"].map((axis) => (
       make("label", "", axis, field({ name: OFFSETS, ariaLabel: `${name} ${axis}`, type: "number", step: "any" }))
@@ -85,7 +78,7 @@ const main = {
   },
 };
 
-// Each step is an entry in the history, so that the phone's Back is the guide's.
+// Each step is in the history, so that the phone's Back is the guide's.
 function showStep(number, entry) {
   step = number;
   if (entry) history[entry](step, "");
@@ -127,9 +120,7 @@ element("preset").oninput = ({ target }) => {
 };
 element("previous").onclick = () => history.back();
 onpopstate = ({ state }) => showStep(steps[state] ? state : 0);
-element("go-on").onclick = async () => {
-  if (await withPin("Use these receivers? That resets the offsets.", "Go on", "/api/receivers", { ports: offered })) location.reload();
-};
+element("go-on").onclick = () => withPin("Use these?", "Go on", "/api/receivers", { ports }).then((done) => done && location.reload());
 element("adopt").onclick = () => {
   inputs(OFFSETS).forEach((input, k) => edit(input, centimetres(measured.flat()[k])));
   (steps.length ? goOn() : save([main], "Save this spacing?", "Save", say, [OFFSETS])).catch(complain);

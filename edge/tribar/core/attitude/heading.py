@@ -29,7 +29,8 @@ class AntennaPair:
     place, from 0 at `start` to 1 at `end`.
 
     `merit_um` ranks the pairs, and is not positive for one that can give no heading. `across` is
-    the sine of the angle between the pair and the forward axis. `known_roll` is another pair's.
+    the sine of the angle between the pair and the forward axis. `known_roll` is another pair's,
+    for a pair that gives none itself.
     """
 
     def __init__(
@@ -73,8 +74,8 @@ class AntennaPair:
         east, north, slope = [each / level_m for each in baseline.vector]
         # The vehicle has tilted along the pair, and turned about it only if a roll says so.
         tilt, ahead, across = self._tilt(baseline), self._ahead, self.across
-        turn, turn_sigma = 0.0, _length(self._roll * ahead, _TILT * across)
-        if (roll := self.known_roll) and not self.gives_roll:
+        turn, turn_sigma, roll = 0.0, _length(self._roll * ahead, _TILT * across), self.known_roll
+        if roll:
             sine = (across * math.sin(tilt) + math.sin(_radians(roll.angle))) / math.cos(tilt)
             turn = math.asin(max(-1, min(sine / ahead, 1)))
             turn_sigma = _radians(roll.sigma) / ahead
@@ -83,19 +84,19 @@ class AntennaPair:
         beside, above = _turned([north, -east, 0], above, -math.sin(turn), math.cos(turn))
         forward, right = _turned(along, beside, -across, ahead)
         pitch = pitch_sigma = None
-        if abs(across) <= _ALONG:
+        if roll or abs(across) <= _ALONG:
             above_m = (
                 math.sqrt(baseline.variance_along([-east * slope, -north * slope, 1]))
                 * level_m
                 / length_m
             )
             pitch = _angle(math.atan2(forward[2], _length(*forward[:2])))
-            pitch_sigma = _angle(_length(above_m / length_m, self._roll * across))
+            pitch_sigma = _angle(_length(above_m / length_m, turn_sigma * across))
         return Attitude(
             forward=_unit(forward),
             right=_unit(right),
             up=_unit(above),
-            line=self._line,
+            line=None if roll else self._line,
             turn_sigma=_angle(turn_sigma),
             heading=_angle(math.atan2(forward[0], forward[1])) % TURN,
             pitch=pitch,
@@ -127,6 +128,8 @@ class AntennaPair:
         (east, north, _), across = baseline.vector, abs(self.across)
         level_m2, tilt_sine = east * east + north * north, math.sin(self._tilt(baseline))
         noise = math.sqrt(baseline.variance_along([north, -east, 0])) / level_m2 if level_m2 else 1
+        if self.known_roll:
+            return _length(noise, _radians(self.known_roll.sigma) * across / self._ahead)
         roll = min(_MAX_ROLL_SINE, abs(tilt_sine) / (across or 1e-9))  # if all of the tilt is roll
         by_pitch = _TILT * tilt_sine * across * across
         by_roll = self._ahead * across * (roll * roll + _TILT * _TILT) / 2

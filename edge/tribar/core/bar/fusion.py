@@ -84,7 +84,8 @@ def fuse(
     estimates = {k: each.estimate for k, each in solutions.items() if each.estimate}
     attitude = None if config.snapshot_only else attitude
     if attitude:
-        in_line_um = [scale(attitude.line, along(attitude.line, each), ONE) for each in arms_um]
+        line = attitude.line
+        in_line_um = [scale(line, along(line, each), ONE) if line else each for each in arms_um]
         estimates = {
             k: _less(each, _turned(in_line_um[k], attitude)) for k, each in estimates.items()
         }
@@ -157,7 +158,7 @@ def _arm_error(arm_um: Vector, attitude: "Attitude | None", airborne: bool) -> S
     axis makes the accuracy 1.2 times that.
     """
     if attitude:
-        swing_um = _turned(cross(attitude.line, arm_um), attitude)
+        swing_um = _turned(cross(attitude.line or ZERO, arm_um), attitude)
         return outer(scale(swing_um, attitude.turn_sigma * 44, 7 * TURN * ONE))  # 2 pi = 44 / 7
     tilt2, level_um2 = _TILT_PARTS[airborne] ** 2, arm_um[0] ** 2 + arm_um[1] ** 2
     across_um2 = level_um2 // 4 + arm_um[2] ** 2 // tilt2
