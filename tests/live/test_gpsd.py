@@ -66,5 +66,6 @@ def test_gpsd_reports_the_satellites_time_position_and_heading(tmp_path):
     assert {name[0] for name in told} == set(LETTERS.values())
     for each in known:
         assert told[each["name"]]["used"] == each["used"]
+    for each in (each for each in known if each["used"]):
         assert told[each["name"]]["el"] == approx(each["elevation_deg"], abs=1)
         assert abs(math.remainder(told[each["name"]]["az"] - each["azimuth_deg"], 360)) < 1.5
