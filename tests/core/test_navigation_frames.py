@@ -13,6 +13,7 @@ from tests.support.blocks import rawx
 from tests.support.frames import (
     BEIDOU_ID,
     GALILEO_ID,
+    QZSS_ID,
     SFRBX,
     d2_pages,
     for_rtklib,
@@ -24,11 +25,12 @@ from tests.support.needs import recording
 from tribar.core.decode.records import Subframe
 from tribar.core.decode.stream import StreamDecoder
 from tribar.core.decode.ubx import navigation_data
-from tribar.core.fixed.units import HOUR, SECOND
+from tribar.core.fixed.units import HOUR, SECOND, WEEK
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.navigation.frames import Assembler
 from tribar.core.navigation.store import NavigationStore
-from tribar.core.signals import BEIDOU, BEIDOU_B1I, GALILEO, SYSTEM_OF, satellite_name
+from tribar.core.noise import broadcast_sigma_m
+from tribar.core.signals import BEIDOU, BEIDOU_B1I, GALILEO, GPS, SYSTEM_OF, satellite_name
 from tribar.formats.rinex_navigation import read_navigation
 from tribar.formats.rinex_observations import read_epochs
 from tribar.sim import Setup, satellites_in_view
@@ -137,6 +139,10 @@ def beidou_set():
     return first_set(BEIDOU.prns, range(1, 4), lambda data: int.from_bytes(data[1:3]) >> 6 & 7)
 
 
+def gps_set():
+    return first_set(GPS.prns, range(1, 4), lambda data: data[5] >> 2 & 7)
+
+
 def changed(data, last_bit, amount=1):
     return (int.from_bytes(data) + (amount << 8 * len(data) - 1 - last_bit)).to_bytes(len(data))
 
@@ -170,6 +176,7 @@ def test_a_word_from_an_hour_ago_completes_nothing():
         *[(galileo_set, 5, bit, 1) for bit in range(67, 73)],
         (galileo_set, 3, 127, 255 - 107),  # no accuracy is predicted
         (beidou_set, 1, 38, 1),
+        *[(gps_set, number, 41, 1) for number in (1, 2, 3)],  # alert: bit 18 of the second word
     ],
 )
 def test_a_change_of_health_alone_is_noticed(sound, number, last_bit, amount):
@@ -195,6 +202,24 @@ def test_the_recorded_satellites_health():
 def test_repeats_from_three_receivers_and_two_bands_are_decoded_once():
     ephemerides = assembled(frame for frame in recorded(CITY) for _ in range(3))
     assert len(ephemerides) == len(comparable(ephemerides)) > 10
+
+
+def test_qzss_on_l1cb_is_read_like_l1ca():
+    """u-blox's sigId 12, as in pyubx2 and RTKLIB."""
+    payloads = (each for kind, each in packets(recording(CITY).read_bytes()) if kind == SFRBX)
+    l1ca = next(each for each in payloads if each[0] == QZSS_ID and navigation_data(SFRBX, each))
+    l1cb = sfrbx(QZSS_ID, l1ca[1], words_of(l1ca), signal=12)[6:-2]
+    assert navigation_data(SFRBX, l1cb) == navigation_data(SFRBX, l1ca)
+    records = [{"system": QZSS_ID, "prn": 4, "signal": 12}]
+    epoch, *_ = StreamDecoder().feed(rawx(1, records) + rawx(2, records))
+    assert epoch.observations.by_satellite().keys() == {196}
+
+
+@pytest.mark.parametrize(("week", "is_beidou_2"), [(2399, True), (2420, False)])
+def test_beidous_low_numbers_weigh_like_the_others_since_april_2026(week, is_beidou_2):
+    """IGS's mails: C06 to C08 and C12 are now BeiDou-3."""
+    ratios = {broadcast_sigma_m(n, week * WEEK) / broadcast_sigma_m(430, 0) for n in (406, 412)}
+    assert ratios == {2 if is_beidou_2 else 1}
 
 
 def test_qzss_leaves_the_ionosphere_model_alone():

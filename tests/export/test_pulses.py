@@ -73,7 +73,7 @@ def test_a_pulse_at_60_m_s_is_within_5_cm_of_the_fused_track(trip):
             abs((float(mark["heading_deg"]) - truth_at(at_s).heading_deg + 180) % 360 - 180) < 0.5
         )
         assert float(mark["speed_mps"]) == pytest.approx(60, abs=0.2)
-    print(np.round(apart_m, 4))
+    print(f"pulses: at most {max(apart_m):.3f} m")
     assert max(apart_m) < 0.05
 
 

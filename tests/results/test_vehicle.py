@@ -71,8 +71,9 @@ def arm_errors_m(scenario, bar_m, shift_m):
 def test_offset_zero_is_found_in_a_level_turn(scenario, bar_m, shift_m):
     rows, errors_m = arm_errors_m(scenario, bar_m, shift_m)
     assert all(row["heading_deg"] is not None for row in rows)
-    print(scenario, shift_m, np.linalg.norm(errors_m, axis=1).max())
-    assert np.linalg.norm(errors_m, axis=1).max() < 0.05
+    largest_m = np.linalg.norm(errors_m, axis=1).max()
+    print(f"{scenario}, arm {shift_m}: at most {largest_m:.3f} m")
+    assert largest_m < 0.05
 
 
 def test_a_bank_that_is_not_measured_is_in_the_accuracy():
@@ -97,7 +98,7 @@ def test_without_a_heading_the_arm_is_in_the_accuracy_and_the_levels():
 def test_roll_from_antennas_1_m_apart(antennas_m, rate_hz):
     rows = solved("flight", antennas_m, rate_hz=rate_hz).between(FROM_S)
     errors_deg = np.array([row["roll_deg"] - row["truth"].roll_deg for row in rows])
-    print(abs(errors_deg).max(), np.sqrt(np.mean(errors_deg**2)))
+    print(f"roll: at most {abs(errors_deg).max():.2f}°, {np.mean(errors_deg**2) ** 0.5:.2f}° RMS")
     assert max(row["truth"].roll_deg for row in rows) > 40 and abs(errors_deg).max() < 1
     assert (abs(errors_deg) < [3 * row["roll_sigma_deg"] for row in rows]).all()
 
