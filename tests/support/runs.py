@@ -37,8 +37,12 @@ def bar_files(folder="bar-drive"):
     return [recording(f"{folder}/{name}.ubx") for name in BAR]
 
 
-@shared
 def bar_drive(folder="bar-drive"):
+    return _solved_bar(folder)  # one result, whether the folder is named or not
+
+
+@shared
+def _solved_bar(folder):
     return list(solve(bar_files(folder)))
 
 
