@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from unittest.mock import patch
 
@@ -11,7 +12,7 @@ from tests.sim.wander import wander_m
 from tests.support import trials, whole_sky
 from tests.support.earth import ecef_m, horizontal
 from tests.support.truths import STATIONS
-from tribar.sim import Setup, write_files
+from tribar.sim import SYSTEMS, Setup, signal_names, write_files
 from tribar.sim.routes import ROUTES, Leg, Route
 
 SEEDS = range(1, 7)
@@ -73,6 +74,7 @@ def clock_wander() -> Iterator[str]:
     """How far orbit and clock errors move in five minutes: real, then simulated"""
     found_m = {n: wander_m(each.files(), each.truth(), 480) for n, each in STATIONS.items()}
     setup = whole_sky.whole_sky("drive", 1800, offsets_m=((0, 0, 0),))
+    setup = replace(setup, signals=((*signal_names(SYSTEMS, 2), "beidou B3I"),))
     standing = Route(first_course_deg=0, banks=False, legs=(Leg(1800, 0),))
     with tempfile.TemporaryDirectory() as folder, patch.dict(ROUTES, drive=standing):
         write_files(setup, Path(folder), ["station"])

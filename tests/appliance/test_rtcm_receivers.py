@@ -19,6 +19,7 @@ from tests.support.device import FIRST_LOG, options, service, status, status_onc
 from tests.support.needs import recording
 from tests.support.rtcm import frame, number, payloads
 from tribar.api import solve
+from tribar.appliance.awaited import awaited, checklist
 from tribar.core.engine import Engine
 from tribar.formats.fields import fix_fields
 from tribar.formats.receiver_decoder import ReceiverDecoder, live_decoders
@@ -80,6 +81,9 @@ def test_a_septentrio_gives_the_files_fixes_live_and_in_the_replay(septentrio, t
     log = tmp_path / FIRST_LOG
     live = logged_fixes(log)
     assert live == list(solve(log)) and shown["fix"] in live and shown["fix"]["raim_hpl_m"]
+    assert shown["fix"]["utc"].startswith("2018-07-14T23:5")  # as its message 1013 says
+    unbounded = shown | {"alert_limits": {"horizontal_m": 1, "vertical_m": 0}}
+    assert "SBAS" not in str(checklist(unbounded)) and "no SBAS" in awaited(unbounded)
     (tmp_path / "a.rtcm3").write_bytes(b"".join(sent))
     from_file = {row["utc"]: row for row in solve(tmp_path / "a.rtcm3")}
     placed = [row for row in live if row["mode"] == "gps"]

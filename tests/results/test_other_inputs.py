@@ -153,9 +153,37 @@ def test_beidous_time_below_zero_at_the_weeks_end(run, saved, caplog):
     data = gzip.decompress(recording("rtcm-septentrio/week-end.rtcm3.gz").read_bytes())
     rows, said = run(saved(data[1_130_000:1_270_000]))
     times_s = [row["gps_week"] * 604_800 + row["gps_tow_s"] for row in rows]
-    assert {row["gps_week"] for row in rows} == {2008, 2009} and set(np.diff(times_s)) == {1}
+    assert {row["gps_week"] for row in rows} == {2009, 2010} and set(np.diff(times_s)) == {1}
     assert "sequence" not in said
     assert said.count("does not read: GLONASS; Galileo 6C, 8Q") == 1
+
+
+@pytest.mark.parametrize("start", [0, 1_100_000, 1_215_000, 1_260_000])
+@pytest.mark.parametrize(
+    "kinds", [{1019, 1044, 1045}, {1019}, {1045}], ids=["all", "GPS", "Galileo"]
+)
+def test_a_septentrio_is_dated_as_its_message_1013_says_around_the_weeks_end(start, kinds):
+    """Its 1019s state the week of sending. It is 23:50 on 14 July 2018 at the start."""
+    data = gzip.decompress(recording("rtcm-septentrio/week-end.rtcm3.gz").read_bytes())
+    found = payloads(data[start : start + 200_000])
+    epochs = ReceiverDecoder().feed(stream(m for m in found if number(m) in {1077, *kinds}))
+    times_s = np.array([each.tag_ns // 10**9 for each in epochs])
+    stated = next(m for m in found if number(m) == 1013)
+    stated_s = (field(stated, 24, 16) - 44_244) * 86_400 + field(stated, 40, 17) + 18
+    assert abs(times_s[0] - stated_s) <= 2 and set(np.diff(times_s)) == {1}
+    assert len(epochs) >= sum(number(m) == 1077 for m in found) - 1
+    ages_s = [e.tag_ns // 10**9 - m.toe_ns // 10**9 for e in epochs for m in e.messages]
+    assert np.median(np.abs(ages_s)) < 7200
+
+
+def test_so_is_a_sender_that_states_the_week_of_the_toe(run, saved):
+    """As RTKLIB does."""
+    data = gzip.decompress(recording("rtcm-septentrio/week-end.rtcm3.gz").read_bytes())
+    found = [m for m in payloads(data[:130_000]) if number(m) != 1044]
+    restated = [with_field(m, 18, 10, 986) if number(m) == 1019 else m for m in found]
+    rows = run(saved(stream(restated)))[0]
+    assert rows == run(saved(stream(found)))[0]
+    assert (rows[0]["utc"][:16], rows[-1]["systems"]) == ("2018-07-14T23:50", "gps galileo")
 
 
 @pytest.mark.parametrize(
@@ -175,13 +203,13 @@ def test_ephemerides_outweigh_a_wrong_date_and_that_is_told(enter, run):
     assert rows[-1]["utc"][:10] == "2012-10-14" and "are of 2012-10-14, not of that --date" in said
 
 
-def test_last_weeks_ephemerides_date_a_live_stream_only_until_fresh_ones_come(enter):
+def test_old_ephemerides_date_a_live_stream_only_until_fresh_ones_come(enter):
     enter("rtcm-date-ignored")
     sound = messages("gps-2012.rtcm3")
-    stale = [with_field(m, 18, 10, field(m, 18, 10) - 1) for m in sound[3:5]]
     fresh, observations = ([m for m in sound if number(m) == n] for n in (1019, 1077))
+    stale = [with_field(m, 18, 10, field(m, 18, 10) - 2) for m in fresh]
     epochs = ReceiverDecoder().feed(stream(stale + observations[:3] + fresh + observations[3:]))
-    assert [each.tag_ns // (604_800 * 10**9) % 1024 for each in epochs[2:5]] == [685, 686, 686]
+    assert [each.tag_ns // (604_800 * 10**9) % 1024 for each in epochs[2:5]] == [684, 686, 686]
 
 
 @pytest.mark.parametrize("name", ["one-gga.log", "with-nmea.log", "base-with-pvt.log"])

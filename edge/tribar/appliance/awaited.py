@@ -19,6 +19,7 @@ _FOR_SBAS = "waiting for an SBAS signal, from the sky toward the equator"
 _FOR_CORRECTIONS = "waiting for SBAS corrections, up to 5 min if it covers this area"
 _FOR_LIMITS = "waiting for SBAS to vouch for the satellites, up to 2 min"
 _OUT_OF_AREA = "this place is outside SBAS's service area"
+_FOR_RAIM = "waiting for more satellites and their orbits, since RTCM carries no SBAS"
 _FOR_CHECKS = "waiting for the position to pass its checks"
 
 # Of the solver's reasons, those that time or open sky will mend. Any other is told as it stands.
@@ -42,6 +43,10 @@ def is_within(levels: Levels | None, limits: dict[str, float]) -> bool:
     return levels is not None and not (
         levels.horizontal_m > limits["horizontal_m"] or 0 < limits["vertical_m"] < levels.vertical_m
     )
+
+
+def has_only_rtcm(status: Status) -> bool:
+    return {each.get("rtcm") for each in status["receivers"]} == {True}
 
 
 def checklist(status: Status) -> list[Status]:
@@ -88,6 +93,8 @@ def _steps(status: Status) -> list[Step]:
         Step("Satellites corrected", corrected, MIN_SATELLITES, _FOR_CORRECTIONS),
         Step("Satellites protected", protected, MIN_SATELLITES, _FOR_LIMITS),
     ]
+    if is_rtcm := not geos and has_only_rtcm(status):
+        steps = steps[:2]
     if all(step.reached >= step.needed for step in steps):
-        steps.append(Step("Position checked", 0, 1, _FOR_CHECKS))
+        steps.append(Step("Position checked", 0, 1, _FOR_RAIM if is_rtcm else _FOR_CHECKS))
     return steps

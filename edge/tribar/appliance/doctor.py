@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 
+from tribar.appliance.awaited import has_only_rtcm
 from tribar.appliance.board import Board, read_board
 from tribar.appliance.reception import Reception
 from tribar.appliance.status import Status, listed_warnings, read_status, status_file
@@ -113,7 +114,7 @@ def _sbas(status: Status, settings: Settings) -> Finding:
         return Finding(
             OK, "SBAS", "this place is outside its service area, so RAIM gives the bound"
         )
-    if not geos and all(each.get("rtcm") for each in status["receivers"]):
+    if not geos and has_only_rtcm(status):
         return Finding(OK, "SBAS", "RTCM 3 does not carry it, so RAIM gives the bound")
     if not geos:
         return Finding(

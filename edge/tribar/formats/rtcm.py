@@ -7,19 +7,21 @@ the time changes. Some senders clear that bit too early, as after each system. O
 message has been seen to do so, its bit ends no epoch.
 
 Observations tell only the time of week. Each satellite's ephemeris that holds at that time of week
-votes for its own week, since a receiver may also pass on some that are weeks old.
+votes for the weeks that it allows, since a receiver may also pass on some that are weeks old.
 """
 
 import re
 from collections import Counter, deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from tribar.core.decode.bits import Bits, crc24q
 from tribar.core.decode.measurements import LockTimes, observations_of
-from tribar.core.decode.records import MAX_HELD_MESSAGES, NO_STRENGTH, Epoch, Message, Observation
-from tribar.core.fixed.units import HOUR, LIGHT_M_S, WEEK
+from tribar.core.decode.records import MAX_HELD_MESSAGES, NO_STRENGTH, Epoch, Observation
+from tribar.core.fixed.units import LIGHT_M_S, WEEK
 from tribar.core.gpstime import nearest_instant
+from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.signals import BEIDOU, KEYS_A_SATELLITE, L1_HZ, satellite_name
 from tribar.formats import rtcm_ephemerides, rtcm_observations
 from tribar.formats.rtcm_observations import Cell
@@ -29,8 +31,7 @@ _MAX_FRAME_BYTES = 1029
 _MAX_FALSE_FRAMES = 4
 _ANTENNA, _RECEIVER = 1006, 1033
 _READ = {_ANTENNA, _RECEIVER, *rtcm_observations.SYSTEMS, *rtcm_ephemerides.SYSTEMS}
-_MAX_UNDATED = 240  # messages, of about a minute
-_VOTING_NS = 4 * HOUR
+_MAX_UNDATED = 360  # steps, of about a minute
 _SURE_VOTES = 4  # as many as a position needs. They outweigh the week that was known before
 _BEIDOU_IN_GPS_TIME = "BeiDou's messages bear GPS time, not BeiDou's time, and are read so"
 _ROLL_OVER_M = 1500 * LIGHT_M_S / L1_HZ
@@ -74,9 +75,9 @@ class RtcmDecoder:
         self.heard: set[tuple[str, str]] = set()
         self._pending, self._check = b"", FrameCheck()
         self._place, self._sound_end = 0, -1  # of the pending bytes, and the last sound frame
-        self._ephemerides: list[Message] = []
+        self._ephemerides: list[Ephemeris] = []
         self._toes_ns: dict[int, int] = {}
-        self._undated: deque[tuple[int, Any]] = deque(maxlen=_MAX_UNDATED)
+        self._undated: deque[Callable[[], None]] = deque()
         self._ready: list[Epoch] = []
         self._tag_ns, self._of_week_ns = 0, -1
         self._is_open = False  # that instant's epoch has yet to go out
@@ -97,9 +98,7 @@ class RtcmDecoder:
             elif unread := rtcm_observations.UNREAD.get(number):
                 self.heard.add(unread)
             if _says_it_is_last(number, payload):
-                self._last_end = number
-                if number not in self._false_ends:
-                    self._release()
+                self._once_dated(partial(self._end, number))
         ready, self._ready = self._ready, []
         return ready
 
@@ -147,7 +146,7 @@ class RtcmDecoder:
         if ephemeris and ephemeris.plausible():
             if ephemeris.healthy:
                 self._toes_ns[ephemeris.prn] = ephemeris.toe_ns
-            self._ephemerides = [*self._ephemerides[-MAX_HELD_MESSAGES:], ephemeris]
+            self._once_dated(partial(self._keep, ephemeris))
         elif ephemeris and ephemeris.healthy:
             cause = f"{satellite_name(ephemeris.prn)} has an orbit that no such satellite can have"
             self.faults.append((cause, "message"))
@@ -158,12 +157,26 @@ class RtcmDecoder:
             self._of_week_ns = of_week_ns
             self._vote_on_week(of_week_ns)
             self.undated_epochs += self.near_ns is None
-        self._undated.append((of_week_ns, message))
-        while self.near_ns is not None and self._undated:
-            of_week_ns, message = self._undated.popleft()
-            self._gather(nearest_instant(of_week_ns, WEEK, self.near_ns), message)
+        self._once_dated(partial(self._gather, of_week_ns, message))
 
-    def _gather(self, tag_ns: int, message: Any) -> None:
+    def _once_dated(self, step: Callable[[], None]) -> None:
+        """The steps keep their order, so the epochs are the same however late the week is known."""
+        self._undated.append(step)
+        while len(self._undated) > (_MAX_UNDATED if self.near_ns is None else 0):
+            self._undated.popleft()()
+
+    def _keep(self, ephemeris: Ephemeris) -> None:
+        self._ephemerides = [*self._ephemerides[-MAX_HELD_MESSAGES:], ephemeris]
+
+    def _end(self, number: int) -> None:
+        self._last_end = number
+        if number not in self._false_ends:
+            self._release()
+
+    def _gather(self, of_week_ns: int, message: Any) -> None:
+        if self.near_ns is None:
+            return
+        tag_ns = nearest_instant(of_week_ns, WEEK, self.near_ns)
         cells = list(rtcm_observations.read_cells(message, self.heard))
         if cells and tag_ns != self._tag_ns:
             self._release()
@@ -193,12 +206,19 @@ class RtcmDecoder:
         return (stamp_ns + self._beidou_behind_ns * is_beidou) % WEEK
 
     def _vote_on_week(self, of_week_ns: int) -> None:
-        dated = [(nearest_instant(of_week_ns, WEEK, ns), ns) for ns in self._toes_ns.values()]
-        votes = Counter(time_ns for time_ns, toe_ns in dated if abs(time_ns - toe_ns) <= _VOTING_NS)
-        count, time_ns = max(zip(votes.values(), votes, strict=True), default=(0, None))
-        self.is_week_sure = count >= _SURE_VOTES
-        if self.is_week_sure or self.near_ns is None:
-            self.near_ns = time_ns
+        votes = Counter(
+            time_ns
+            for toe_ns in self._toes_ns.values()
+            for time_ns in rtcm_ephemerides.fitting_times_ns(toe_ns, of_week_ns)
+        )
+        most = max(votes.values(), default=0)
+        leading_ns = [time_ns for time_ns, count in votes.items() if count == most]
+        self.is_week_sure = most >= _SURE_VOTES and len(leading_ns) == 1
+        if self.near_ns is None:
+            if most >= _SURE_VOTES or len(leading_ns) == 1:
+                self.near_ns = leading_ns[0]
+        elif most >= _SURE_VOTES:
+            self.near_ns = min(leading_ns, key=lambda ns: abs(ns - (self.near_ns or 0)))
 
     def _release(self) -> None:
         if not self._is_open:
@@ -218,7 +238,8 @@ class RtcmDecoder:
                 lock_s=self._lock_times.lock_s(key, has_slipped, self._tag_ns),
                 tracking=cell.half_cycle,
             )
-        self._ready.append(Epoch(self._tag_ns, observations_of(observations), self._ephemerides))
+        dated = [rtcm_ephemerides.in_week_of(self._tag_ns, each) for each in self._ephemerides]
+        self._ready.append(Epoch(self._tag_ns, observations_of(observations), [*dated]))
         self._tracked, self._ephemerides, self._is_open = tracked, [], False
 
 

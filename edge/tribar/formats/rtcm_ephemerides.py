@@ -1,5 +1,10 @@
-"""The ephemeris in one RTCM 3 message, as pyrtcm has read it."""
+"""The ephemeris in one RTCM 3 message, as pyrtcm has read it.
 
+Some senders state the week of its toe, and others the week in which the satellite sent it. Around
+the week's end those differ, so the toe may be a week from where it seems to be.
+"""
+
+import copy
 import math
 from typing import Any
 
@@ -12,7 +17,7 @@ from tribar.core.signals import BEIDOU, GALILEO, GPS, QZSS, prn_of
 SYSTEMS = {1019: GPS, 1042: BEIDOU, 1044: QZSS, 1045: GALILEO, 1046: GALILEO}
 _FNAV = 1045
 _MIDDLE_WEEK = 2300  # a week modulo 1024 is taken to lie between 2014 and 2033
-_WEEK_END_NS = 4 * HOUR
+_FIT_NS = 4 * HOUR  # it is sent within this of its toe
 
 _CLOCK = "toc af2 af1 af0"
 _ORBIT = "crs delta_n m0 cuc e cus sqrt_a toe cic omega0 cis i0 crc omega omega_dot"
@@ -33,7 +38,7 @@ _FIELDS = {
 
 
 def read_ephemeris(message: Any, near_ns: int | None) -> Ephemeris | None:
-    """None for a satellite number that the system does not use."""
+    """In the stated week. None for a satellite number that the system does not use."""
     system, value = SYSTEMS[message.DF002], _values(message)
     prn = prn_of(system, value["number"])
     if prn is None:
@@ -51,14 +56,33 @@ def read_ephemeris(message: Any, near_ns: int | None) -> Ephemeris | None:
     near_week = near_ns // WEEK if near_ns else _MIDDLE_WEEK
     week = nearest_instant(value["week"] + system.first_week, 1024, near_week)
     toe_ns = week * WEEK + round(value["toe"]) * SECOND + system.behind_ns
-    # The week may be that of sending, which differs from that of toe around the week's end.
-    past_end_ns = nearest_instant(toe_ns, WEEK, 0)
-    other_ns = toe_ns + (WEEK if past_end_ns >= 0 else -WEEK)
-    if near_ns and abs(past_end_ns) <= _WEEK_END_NS and abs(other_ns - near_ns) < WEEK // 2:
-        toe_ns = other_ns
     toc_ns = nearest_instant(round(value["toc"]) * SECOND + system.behind_ns, WEEK, toe_ns)
     is_fnav = message.DF002 == _FNAV
     return Ephemeris(prn, value["iode"], toc_ns, toe_ns, accuracy_um, healthy, elements, is_fnav)
+
+
+def fitting_times_ns(toe_ns: int, of_week_ns: int) -> list[int]:
+    """At which observations with that time of week can have been made, the likelier first."""
+    time_ns = nearest_instant(of_week_ns, WEEK, toe_ns)
+    if abs(time_ns - toe_ns) > _FIT_NS:
+        return []
+    shift_ns, is_before_end = _other_week_ns(toe_ns), of_week_ns > WEEK // 2
+    if not shift_ns or (shift_ns < 0 and is_before_end):
+        return [time_ns]
+    return [time_ns + shift_ns, time_ns] if is_before_end else [time_ns, time_ns + shift_ns]
+
+
+def in_week_of(time_ns: int, ephemeris: Ephemeris) -> Ephemeris:
+    """Only a toe at the week's end is moved, since an old ephemeris must not look new."""
+    shift_ns, moved = _other_week_ns(ephemeris.toe_ns), copy.copy(ephemeris)
+    moved.toe_ns, moved.toc_ns = moved.toe_ns + shift_ns, moved.toc_ns + shift_ns
+    return moved if abs(moved.toe_ns - time_ns) < WEEK // 2 else ephemeris
+
+
+def _other_week_ns(toe_ns: int) -> int:
+    """What must be added if the stated week is that of sending, and not the toe's."""
+    past_end_ns = nearest_instant(toe_ns, WEEK, 0)
+    return 0 if abs(past_end_ns) > _FIT_NS else WEEK if past_end_ns >= 0 else -WEEK
 
 
 def _values(message: Any) -> dict[str, Any]:
