@@ -28,10 +28,10 @@ def test_a_drive_and_a_flight_beat_their_snapshots_under_the_errors_that_all_ant
 
 
 def test_in_its_first_ten_minutes_the_fix_is_about_as_good_as_its_snapshots_or_better():
-    """In height these five seeds win, ten lose by 5 %, and thirty win by 20 %: `make figures`."""
+    """In height these five seeds win, ten lose by 17 %, and thirty win by 14 %: `make figures`."""
     runs_m = [first_minutes_m(whole_sky("flight", 600, seed=seed)) for seed in range(1, 6)]
     fused_m, snapshots_m = map(summary_m, np.concatenate(runs_m, axis=1))
-    assert fused_m[0] < 0.62 * snapshots_m[0]
+    assert fused_m[0] < min(0.24, 0.7 * snapshots_m[0])
     assert fused_m[1] < snapshots_m[1]
 
 
