@@ -120,14 +120,14 @@ class Reception:
 
     def heard_ports(self) -> list[str] | None:
         """Those on which a receiver talks. None while one is still being searched for."""
-        now_s = self._awake.now_s()
-        states = [(health.trouble(now_s) or [""])[0] for health in self._health]
-        if any(
-            not (state or each.outcome) for state, each in zip(states, self._health, strict=True)
-        ):
-            return None
-        pairs = zip(self._links, states, strict=True)
-        return [link.name for link, state in pairs if state in ("", NO_FIX)]
+        now_s, ports = self._awake.now_s(), []
+        for link, health in zip(self._links, self._health, strict=True):
+            trouble = health.trouble(now_s)
+            if not (trouble or health.outcome):
+                return None
+            if not trouble or trouble[0] == NO_FIX:
+                ports.append(link.name)
+        return ports
 
     def start(self) -> None:
         for link in self._links:

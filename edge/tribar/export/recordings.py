@@ -12,9 +12,8 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from tribar.core.decode.records import Epoch, SbasBlock, Subframe
-from tribar.core.fixed.units import METRE, SECOND, TURN
+from tribar.core.fixed.units import SECOND
 from tribar.core.fixed.vectors import ZERO, Vector
-from tribar.core.geodesy import earth_fixed_um
 from tribar.core.navigation.atmosphere import Klobuchar
 from tribar.core.navigation.ephemeris import Ephemeris
 from tribar.core.navigation.store import NavigationStore
@@ -23,6 +22,7 @@ from tribar.errors import TribarError
 from tribar.formats.fields import gps_seconds, is_usable
 from tribar.formats.identify import Kind
 from tribar.formats.marks import mark_time_ns
+from tribar.formats.pos_files import geodetic_um
 from tribar.formats.receiver_decoder import ReceiverDecoder
 from tribar.formats.rinex_header import read_header
 from tribar.formats.rinex_navigation import read_navigation
@@ -191,10 +191,9 @@ def _receiver_type(sample: ReceiverDecoder, model: str) -> str:
 
 
 def _first_position_um(log: LogReader) -> Vector:
-    with suppress(TribarError):
+    with suppress(TribarError, ValueError):
         for fix in filter(is_usable, log.fixes()):
-            latitude, longitude = (round(fix[key] / 360 * TURN) for key in ("lat_deg", "lon_deg"))
-            return earth_fixed_um(latitude, longitude, round((fix["height_m"] or 0) * METRE))
+            return geodetic_um(fix["lat_deg"], fix["lon_deg"], fix["height_m"] or 0)
     return ZERO
 
 

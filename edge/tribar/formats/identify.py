@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 from enum import Enum
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 
 from tribar.core.decode.stream import StreamDecoder
@@ -13,7 +13,7 @@ from tribar.formats.rinex_header import FIRST_LABEL, NAVIGATION_SYSTEMS
 from tribar.formats.sbas_files import looks_like_sbas
 from tribar.formats.skipped import Skipped
 from tribar.formats.stream_survey import NMEA, UBX, WRONG_NMEA, StreamSurvey
-from tribar.formats.streams import SEARCH_PIECES, stream_pieces
+from tribar.formats.streams import first_epoch, stream_pieces
 from tribar.formats.text import decoded, read_pieces
 
 _HEAD_BYTES = 65_536
@@ -45,8 +45,7 @@ def identify(path: Path) -> Kind:
     if kind := text_kind(path, lines):
         return kind
     decoder = StreamDecoder()
-    pieces = chain(islice(stream_pieces(path), SEARCH_PIECES), [b""])
-    if any(decoder.feed(piece) if piece else decoder.flush() for piece in pieces):
+    if first_epoch(path, decoder):
         return Kind.STREAM
     survey = StreamSurvey(islice(stream_pieces(path), _SURVEYED_PIECES), Skipped(path))
     if decoder.nmea.had_position and not survey.has_rtcm_observations:  # it lacks only its date

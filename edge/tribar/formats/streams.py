@@ -50,7 +50,8 @@ def stream_epochs(path: Path, near_ns: int) -> Iterator[Epoch]:
     within three days of RTCM's first epoch."""
     with Skipped(path) as skipped:
         survey, decoder = surveyed(path, skipped), ReceiverDecoder()
-        start_ns = _first_time_ns(path) or near_ns
+        first = first_epoch(path, StreamDecoder())  # dates the positions that come before it
+        start_ns = (first and first.tag_ns) or near_ns
         if not start_ns:
             raise TribarError(
                 f"{path}: NMEA without a date. Add --date YYYY-MM-DD."
@@ -64,17 +65,15 @@ def stream_epochs(path: Path, near_ns: int) -> Iterator[Epoch]:
         yield from without_leaps(ordered_epochs(epochs, skipped, survey.may_step_back), skipped)
 
 
-def _without_rtcm(pieces: Iterator[bytes], start_ns: int | None) -> Iterator[Epoch]:
-    decoder = StreamDecoder()
-    decoder.nmea.start_ns = start_ns
-    for piece in chain(pieces, [b""]):
-        yield from decoder.feed(piece) if piece else decoder.flush()
+def first_epoch(path: Path, decoder: StreamDecoder) -> Epoch | None:
+    """None if the file's start has none."""
+    return next(_epochs(decoder, islice(stream_pieces(path), SEARCH_PIECES)), None)
 
 
-def _first_time_ns(path: Path) -> int:
-    """For the positions that come before the first date."""
-    epochs = _without_rtcm(islice(stream_pieces(path), SEARCH_PIECES), None)
-    return next((epoch.tag_ns for epoch in epochs), 0)
+def _epochs(decoder: StreamDecoder, pieces: Iterator[bytes]) -> Iterator[Epoch]:
+    for piece in pieces:
+        yield from decoder.feed(piece)
+    yield from decoder.flush()
 
 
 def _why_not_rtcm(path: Path, start_ns: int, survey: StreamSurvey) -> str:
@@ -83,7 +82,9 @@ def _why_not_rtcm(path: Path, start_ns: int, survey: StreamSurvey) -> str:
         Place(survey.station_um) if survey.station_um and on_earth(survey.station_um) else None
     )
     near = distant = 0
-    for epoch in _without_rtcm(stream_pieces(path), start_ns):
+    without_rtcm = StreamDecoder()
+    without_rtcm.nmea.start_ns = start_ns
+    for epoch in _epochs(without_rtcm, stream_pieces(path)):
         if epoch.observations:
             return "UBX gives the raw measurements"
         if station and (own := epoch.own) and own.position_um:
