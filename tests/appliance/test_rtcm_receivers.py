@@ -7,7 +7,6 @@ import gzip
 import json
 import re
 import threading
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -62,7 +61,7 @@ def test_a_septentrio_gives_the_files_fixes_live_and_in_the_replay(septentrio, t
     with Terminals(1) as terminals, service(tmp_path, terminals.ports) as running:
         given = options(tmp_path, terminals.ports)
         status_once(tmp_path, lambda now: now["receivers"])
-        time.sleep(0.5)  # opening a port empties it
+        terminals.wait_until_polled(0)
         (player := threading.Thread(target=play)).start()
         try:
             with Running("web", *given, "--set=web.port=0") as web:

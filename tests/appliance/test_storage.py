@@ -105,6 +105,7 @@ def test_rows_held_under_the_floor_outlive_a_restart_of_the_solver(tmp_path, str
         Running("run", "--config", config, *options(tmp_path, terminals.ports)) as running,
     ):
         status_once(tmp_path, lambda s: warning(s, "log"))
+        terminals.wait_until_polled(0)
         terminals.send(0, data)
         status_once(tmp_path, lambda s: s["fix"] and s["fix"]["gps_tow_s"] == 296_059)
         assert page.post("/api/mark", json={}).json["saved"] is False

@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import os
+import select
 import signal
 import sqlite3
 import subprocess
@@ -140,6 +141,10 @@ class Terminals:
         for pair in self._pairs:
             for end in pair:
                 os.close(end)
+
+    def wait_until_polled(self, number):
+        """Opening a port discards what it holds. The service's first poll shows that it is open."""
+        wait_for(lambda: select.select([self.near_ends[number]], [], [], 0)[0])
 
     def send(self, number, data):
         self.sent[number] += data

@@ -238,6 +238,7 @@ def test_the_phones_back_goes_one_step_back_in_the_set_up(owner):
         owner.press("Next")
         expect(owner.field(label)).to_be_visible()
     owner.save("Finish")
+    owner.page.wait_for_url(owner.url)
     assert (owner.changes.current()["bar.vehicle"], owner.forward_m()[0]) == ("air", -0.48)
 
 
