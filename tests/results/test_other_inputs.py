@@ -191,10 +191,9 @@ def test_so_is_a_sender_that_states_the_week_of_the_toe(run, saved):
 )
 def test_the_stated_date_counts(enter, run, saved, name, day):
     enter("rtcm-date-ignored")
-    rows, said = run(
-        saved(Path(name).read_bytes()[-30_000:]), date=datetime.date.fromisoformat(day)
-    )
-    assert {row["utc"][:10] for row in rows} == {day} and "--date" not in said
+    for path in (name, saved(Path(name).read_bytes()[-30_000:])):
+        rows, said = run(path, date=datetime.date.fromisoformat(day))
+        assert {row["utc"][:10] for row in rows} == {day} and "--date" not in said
 
 
 def test_ephemerides_outweigh_a_wrong_date_and_that_is_told(enter, run):
