@@ -1,6 +1,6 @@
 """The real installer on a stand-in for Raspberry Pi OS, booted under QEMU: make image-test
 
-It takes over an hour, so it is not part of `make test`. The steps run in order, on one card.
+It takes too long to be part of `make test`. The steps run in order, on one card.
 With TRIBAR_IMAGE_KEEP set, chosen steps run again on the card that the last run has left.
 """
 
