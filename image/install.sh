@@ -35,6 +35,7 @@ open_running_system() {
 install_packages() {
     local wanted=(python3-venv hostapd wireless-regdb rfkill avahi-daemon polkitd dbus dosfstools fdisk)
     wanted+=(openssh-client) # ssh-keygen checks updates
+    wanted+=(exfatprogs)     # repairs sticks, as dosfstools does
     if [[ $(dpkg-query -W -f '${db:Status-Status}\n' "${wanted[@]}" 2>&1 | sort -u) != installed ]]; then
         apt-get update -qq
         # Only Raspberry Pi's archive is sure to have it. Without it there are no LEDs.

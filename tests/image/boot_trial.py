@@ -19,6 +19,7 @@ from tests.image.device import (
     Device,
     access,
     flash,
+    free_cluster,
     full_update,
     make_stand_in,
     new_stick,
@@ -181,6 +182,19 @@ def test_a_stick_receives_the_logs(device, kind, tmp_path):
         run("mcopy", "-i", f"{STICK}@@1M", "::tribar/*", tmp_path)
         assert sorted(path.suffix for path in tmp_path.iterdir()) == [".csv", ".gpx", ".sqlite"]
         assert query(next(tmp_path.glob("*.sqlite")), "SELECT 1 FROM fixes WHERE mode = 'sbas'")
+
+
+def test_a_stick_that_a_pull_has_torn_is_repaired_and_keeps_its_files(device):
+    new_stick("vfat")
+    volume = ("-i", f"{STICK}@@1M")
+    run("mcopy", *volume, "-", "::film", input=b"x")
+    run("mmd", *volume, "::tribar")
+    free_cluster(int(re.search(r"<(\d+)>", run("mshowfat", *volume, "::tribar", text=True))[1]))
+    device.machine.plug(STICK)
+    assert device.stick_says("done")["message"].endswith("copied. Safe to remove.")
+    device.unplug()
+    assert run("mtype", *volume, "::film") == b"x"
+    assert ".sqlite\n" in run("mdir", "-b", *volume, "::tribar", text=True)
 
 
 def test_sticks_that_are_full_read_only_foreign_or_pulled(device):

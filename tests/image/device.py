@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+import struct
 import sys
 import time
 import tomllib
@@ -112,6 +113,16 @@ def new_stick(kind, megabytes=64):
     device = run("losetup", "--find", "--show", "--offset", 1 << 20, STICK, text=True).strip()
     run(f"mkfs.{kind}", *["-F32", "-s1"] * (kind == "vfat"), device)
     run("losetup", "--detach", device)
+
+
+def free_cluster(number):
+    """In both tables of a FAT32 stick, as when a pull has kept them from being written."""
+    with STICK.open("r+b") as stick:
+        stick.seek(1 << 20)
+        reserved_sectors, table_sectors = struct.unpack("<14xH20xI", stick.read(40))
+        for sector in (reserved_sectors, reserved_sectors + table_sectors):
+            stick.seek((1 << 20) + 512 * sector + 4 * number)
+            stick.write(bytes(4))
 
 
 def make_stand_in():
